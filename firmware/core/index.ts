@@ -1,0 +1,15 @@
+// The core's entry points and shared buffers. Every argument is an integer from 0 to 65,535.
+export { arriving, config, counters, hello, input, nextHop, output, packet, state, time } from './buffers';
+export {
+  acceptMessage,
+  answerMessage,
+  boot,
+  framePassedPacket,
+  noteClockReplySent,
+  restoreConfiguration,
+  takeHostPacket,
+} from './control';
+export { count } from './count';
+export { abandonFrame, framePacket, unframe, unframed } from './framing';
+export { receive } from './receive';
+export { stampLate } from './stamp';

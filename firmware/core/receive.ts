@@ -1,0 +1,137 @@
+// A packet's way through the board, top to bottom.
+import { PACKET_BYTES, WITH_ICMP, WITH_IPMP_1998 } from '../settings';
+import {
+  CONFIG_PORT_COUNT,
+  CONFIG_PROTOCOL_1998,
+  CONFIG_PROTOCOL_2003,
+  PORT_ADDRESS,
+  PORT_BROADCAST,
+} from '../wire/config';
+import {
+  COUNT_FORWARDED,
+  DROP_BAD_HEADER,
+  DROP_BAD_IP_CHECKSUM,
+  DROP_BAD_SOURCE,
+  DROP_LOCAL_FRAGMENT,
+  DROP_NOT_IPV4,
+  DROP_NOT_UNICAST,
+  DROP_NO_ROUTE,
+  DROP_OVERSIZE_FRAME,
+  DROP_PORT_DOWN,
+  DROP_TOO_BIG,
+  DROP_TRUNCATED,
+  DROP_TTL_EXPIRED,
+  DROP_UNKNOWN_PROTOCOL,
+  PORT_COUNTERS,
+  PORT_IN_OCTETS,
+  PORT_IN_PACKETS,
+} from '../wire/counters';
+import {
+  ICMP_FRAGMENTATION_NEEDED,
+  ICMP_NET_UNREACHABLE,
+  ICMP_PORT_UNREACHABLE,
+  ICMP_PROTOCOL_UNREACHABLE,
+  ICMP_TIME_EXCEEDED,
+  IP_DESTINATION,
+  IP_DONT_FRAGMENT,
+  IP_FRAGMENT,
+  IP_HEADER_BYTES,
+  IP_IS_FRAGMENT,
+  IP_LENGTH,
+  IP_PROTOCOL,
+  IP_SOURCE,
+  IP_TTL,
+  IP_VERSION_IHL,
+  PROTOCOL_ICMP,
+  PROTOCOL_UDP,
+} from '../wire/ipv4';
+import { STATE_IN_PORT, STATE_LENGTH, config, packet, state } from './buffers';
+import { sumBytes } from './bytes';
+import { count, countBy, drop } from './count';
+import { answerIpmp } from './echo';
+import { answerIcmp, refuse, refuseFrom } from './icmp';
+import { NO_PORT, lookUpRoute, mtuOf, passesRules, portAt, sendOn } from './route';
+import { stampInTransit } from './stamp';
+import { DROP, SEND } from './verdict';
+import { headerBytes, setTtl, word } from './words';
+
+const MULTICAST_AND_ABOVE = 0xe000;
+const NETWORK_ZERO_END = 0x0100;
+
+/** What is wrong with the IP header of a frame, as a DROP_ counter; 0 when nothing is. Sets the packet's length. */
+export function headerFault(frameBytes: number): number {
+  if (frameBytes > PACKET_BYTES) return DROP_OVERSIZE_FRAME;
+  if (frameBytes < IP_HEADER_BYTES) return DROP_TRUNCATED;
+  if (packet[IP_VERSION_IHL]! >> 4 !== 4) return DROP_NOT_IPV4;
+  const header = headerBytes();
+  const length = word(IP_LENGTH);
+  if (header < IP_HEADER_BYTES || length < header) return DROP_BAD_HEADER;
+  if (length > frameBytes) return DROP_TRUNCATED;
+  state[STATE_LENGTH] = length;
+  return sumBytes(packet, 0, header) === 0xffff ? 0 : DROP_BAD_IP_CHECKSUM;
+}
+
+function isIpmp(protocol: number): boolean {
+  return (
+    protocol === config[CONFIG_PROTOCOL_2003] || (WITH_IPMP_1998 && protocol === config[CONFIG_PROTOCOL_1998])
+  );
+}
+
+function deliver(owner: number, accuracy: number): number {
+  if ((word(IP_FRAGMENT) & IP_IS_FRAGMENT) !== 0) return drop(DROP_LOCAL_FRAGMENT);
+  const protocol = packet[IP_PROTOCOL]!;
+  if (isIpmp(protocol)) return answerIpmp(protocol === config[CONFIG_PROTOCOL_2003], owner, accuracy);
+  if (WITH_ICMP && protocol === PROTOCOL_ICMP) return answerIcmp();
+  const error = protocol === PROTOCOL_UDP ? ICMP_PORT_UNREACHABLE : ICMP_PROTOCOL_UNREACHABLE;
+  return refuseFrom(owner, DROP_UNKNOWN_PROTOCOL, error, 0);
+}
+
+function forward(high: number, low: number, accuracy: number): number {
+  const ttl = packet[IP_TTL]!;
+  if (ttl <= 1) return refuse(DROP_TTL_EXPIRED, ICMP_TIME_EXCEEDED, 0);
+  const port = lookUpRoute(high, low);
+  if (port === NO_PORT) return refuse(DROP_NO_ROUTE, ICMP_NET_UNREACHABLE, 0);
+  const mtu = mtuOf(port);
+  if (state[STATE_LENGTH]! > mtu) {
+    if ((word(IP_FRAGMENT) & IP_DONT_FRAGMENT) === 0) return drop(DROP_TOO_BIG);
+    return refuse(DROP_TOO_BIG, ICMP_FRAGMENTATION_NEEDED, mtu);
+  }
+  setTtl(ttl - 1);
+  const verdict = sendOn(port);
+  if (verdict !== SEND) return verdict;
+  count(COUNT_FORWARDED);
+  const protocol = packet[IP_PROTOCOL]!;
+  return isIpmp(protocol) ? SEND | stampInTransit(protocol === config[CONFIG_PROTOCOL_2003], accuracy) : SEND;
+}
+
+/**
+ * Handles the frame in `packet`, which arrived on `port` within 2^-accuracy seconds of `time`.
+ * Returns a verdict.
+ */
+export function receive(port: number, frameBytes: number, accuracy: number): number {
+  const ports = config[CONFIG_PORT_COUNT]!;
+  if (port >= ports) return drop(DROP_PORT_DOWN);
+  state[STATE_IN_PORT] = port;
+  count((port & 3) * PORT_COUNTERS + PORT_IN_PACKETS);
+  countBy((port & 3) * PORT_COUNTERS + PORT_IN_OCTETS, frameBytes);
+  const fault = headerFault(frameBytes);
+  if (fault !== 0) return drop(fault);
+
+  const sourceHigh = word(IP_SOURCE);
+  const sourceLow = word(IP_SOURCE + 2);
+  const high = word(IP_DESTINATION);
+  const low = word(IP_DESTINATION + 2);
+  if (sourceHigh >= MULTICAST_AND_ABOVE || sourceHigh < NETWORK_ZERO_END) return drop(DROP_BAD_SOURCE);
+  if (high >= MULTICAST_AND_ABOVE || high < NETWORK_ZERO_END) return drop(DROP_NOT_UNICAST);
+  let owner = NO_PORT;
+  for (let each = 0; each < ports; each++) {
+    const at = portAt(each);
+    const broadcastLow = config[at + PORT_BROADCAST + 1]!;
+    if (sourceLow === broadcastLow && sourceHigh === config[at + PORT_BROADCAST])
+      return drop(DROP_BAD_SOURCE);
+    if (low === broadcastLow && high === config[at + PORT_BROADCAST]) return drop(DROP_NOT_UNICAST);
+    if (low === config[at + PORT_ADDRESS + 1] && high === config[at + PORT_ADDRESS]) owner = each;
+  }
+  if (!passesRules()) return DROP;
+  return owner === NO_PORT ? forward(high, low, accuracy) : deliver(owner, accuracy);
+}

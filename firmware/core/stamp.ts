@@ -1,0 +1,212 @@
+// Path records of both dialects.
+import { WITH_IPMP_1998 } from '../settings';
+import {
+  CONFIG_FLAGS,
+  CONFIG_PROTOCOL_2003,
+  FLAG_FAST_PATH,
+  PORT_ADDRESS_TYPE,
+  PORT_STAMPS,
+} from '../wire/config';
+import { HELLO_EPOCH } from '../wire/control';
+import {
+  COUNT_STAMPED,
+  UNSTAMPED_BAD_POINTER,
+  UNSTAMPED_FRAGMENT,
+  UNSTAMPED_IP_OPTIONS,
+  UNSTAMPED_NOT_ECHO,
+  UNSTAMPED_NOT_REQUESTED,
+  UNSTAMPED_NO_ROOM,
+  UNSTAMPED_SHORT,
+  UNSTAMPED_SLOW_PATH,
+  UNSTAMPED_TURNED_OFF,
+  UNSTAMPED_VERSION,
+} from '../wire/counters';
+import {
+  IPMP98_CHECKSUM,
+  IPMP98_HEADER_END,
+  IPMP98_LENGTH,
+  IPMP98_PATH_POINTER,
+  IPMP98_RECORD_BYTES,
+  IPMP98_TYPE,
+  IPMP98_VERSION,
+  TYPE98_ECHO_REQUEST,
+} from '../wire/ipmp1998';
+import {
+  IPMP_CHECKSUM,
+  IPMP_HEADER_END,
+  IPMP_OPTIONS,
+  IPMP_PATH_POINTER,
+  IPMP_VERSION,
+  LOCATION_INTERNAL,
+  LOCATION_RECEIVE,
+  LOCATION_TRANSMIT,
+  OPTION_FAST_PATH_ONLY,
+  OPTION_RECORD,
+  OPTION_TIMESTAMP,
+  OPTION_TYPE_SHIFT,
+  RECORD_ACCURACY_SHIFT,
+  RECORD_LOCATION_SHIFT,
+  RECORD_NO_TIMESTAMP,
+  RECORD_TIMED_HEAD_BYTES,
+  RECORD_UNTIMED_HEAD_BYTES,
+  TYPE_NOT_ECHO_BITS,
+} from '../wire/ipmp2003';
+import {
+  IP_FRAGMENT,
+  IP_HEADER_BYTES,
+  IP_IS_FRAGMENT,
+  IP_PLAIN_HEADER,
+  IP_PROTOCOL,
+  IP_TTL,
+  IP_VERSION_IHL,
+} from '../wire/ipv4';
+import {
+  STATE_IN_PORT,
+  STATE_LENGTH,
+  STATE_OUT_PORT,
+  STATE_RECENT_ACCURACY,
+  TAIL_BYTES,
+  TEMPLATE_FLAGS,
+  TEMPLATE_TAIL_BYTES,
+  TEMPLATE_TAIL_SUM,
+  TEMPLATE_WORDS,
+  config,
+  hello,
+  packet,
+  state,
+  tails,
+  templates,
+  time,
+} from './buffers';
+import { copyBytes, sumBytes } from './bytes';
+import { count } from './count';
+import { portAt } from './route';
+import { STAMP_INTERNAL, STAMP_TRANSMIT } from './verdict';
+import { adjustChecksum, putWord, word } from './words';
+
+/** The 24 fraction bits of a 2003 timestamp cannot be more exact than this. */
+const BEST_ACCURACY = 24;
+
+/** Why `packet` cannot be read as an echo of this dialect, as an UNSTAMPED_ counter; 0 when it can. */
+export function echoFault(is2003: boolean): number {
+  if (packet[IP_VERSION_IHL] !== IP_PLAIN_HEADER) return UNSTAMPED_IP_OPTIONS;
+  if ((word(IP_FRAGMENT) & IP_IS_FRAGMENT) !== 0) return UNSTAMPED_FRAGMENT;
+  if (!WITH_IPMP_1998 || is2003) {
+    if (state[STATE_LENGTH]! < IPMP_HEADER_END) return UNSTAMPED_SHORT;
+    if (((packet[IPMP_OPTIONS]! >> (OPTION_TYPE_SHIFT - 8)) & TYPE_NOT_ECHO_BITS) !== 0)
+      return UNSTAMPED_NOT_ECHO;
+    return packet[IPMP_VERSION] === 0 ? 0 : UNSTAMPED_VERSION;
+  }
+  if (state[STATE_LENGTH]! <= IPMP98_TYPE) return UNSTAMPED_SHORT;
+  if (packet[IPMP98_VERSION] !== 0) return UNSTAMPED_VERSION;
+  if (packet[IPMP98_TYPE]! > TYPE98_ECHO_REQUEST) return UNSTAMPED_NOT_ECHO;
+  return state[STATE_LENGTH]! < IPMP98_HEADER_END ? UNSTAMPED_SHORT : 0;
+}
+
+function noteAccuracy(accuracy: number): number {
+  const bits = accuracy < BEST_ACCURACY ? accuracy : BEST_ACCURACY;
+  if (bits < state[STATE_RECENT_ACCURACY]!) state[STATE_RECENT_ACCURACY] = bits;
+  return bits;
+}
+
+/** Each `addRecord` returns the counter that tells what became of the record. */
+function addRecord2003(port: number, location: number, accuracy: number): number {
+  const options = word(IPMP_OPTIONS);
+  if ((options & OPTION_FAST_PATH_ONLY) !== 0 && (config[CONFIG_FLAGS]! & FLAG_FAST_PATH) === 0) {
+    return UNSTAMPED_SLOW_PATH;
+  }
+  const template = port * TEMPLATE_WORDS;
+  let flags = templates[template + TEMPLATE_FLAGS]! | (location << RECORD_LOCATION_SHIFT);
+  const timed = (options & OPTION_TIMESTAMP) !== 0 && flags < RECORD_NO_TIMESTAMP;
+  const pointer = word(IPMP_PATH_POINTER);
+  const at = pointer << 2;
+  const tailAt = at + (timed ? RECORD_TIMED_HEAD_BYTES : RECORD_UNTIMED_HEAD_BYTES);
+  const tailBytes = templates[template + TEMPLATE_TAIL_BYTES]!;
+  const end = tailAt + tailBytes;
+  if (at < IPMP_HEADER_END || at > state[STATE_LENGTH]!) return UNSTAMPED_BAD_POINTER;
+  if (end > state[STATE_LENGTH]!) return UNSTAMPED_NO_ROOM;
+
+  const overwritten = sumBytes(packet, at, end);
+  let last = packet[IP_TTL]!;
+  // The new pointer less the old one, which spares a second checksum update.
+  let added = templates[template + TEMPLATE_TAIL_SUM]! + (end >> 2) + (pointer ^ 0xffff);
+  if (timed) {
+    const seconds = (time[1]! + hello[HELLO_EPOCH]!) & 0xffff;
+    flags |= noteAccuracy(accuracy) << RECORD_ACCURACY_SHIFT;
+    last |= time[3]! & 0xff00;
+    putWord(at + 2, seconds);
+    putWord(at + 4, time[2]!);
+    added += seconds + time[2]!;
+  } else {
+    flags |= RECORD_NO_TIMESTAMP;
+  }
+  putWord(at, flags);
+  putWord(tailAt - 2, last);
+  copyBytes(packet, tailAt, tails, port * TAIL_BYTES, tailBytes);
+  putWord(IPMP_PATH_POINTER, end >> 2);
+  adjustChecksum(IPMP_CHECKSUM, overwritten, added + flags + last);
+  return COUNT_STAMPED;
+}
+
+function addRecord1998(port: number, accuracy: number): number {
+  const pointer = word(IPMP98_PATH_POINTER);
+  const at = IP_HEADER_BYTES + pointer;
+  const declared = IP_HEADER_BYTES + word(IPMP98_LENGTH);
+  const limit = declared < state[STATE_LENGTH]! ? declared : state[STATE_LENGTH]!;
+  const end = at + IPMP98_RECORD_BYTES;
+  if (at < IPMP98_HEADER_END || at > limit) return UNSTAMPED_BAD_POINTER;
+  if (end > limit) return UNSTAMPED_NO_ROOM;
+  if ((pointer & 3) !== 0) return UNSTAMPED_BAD_POINTER;
+
+  const overwritten = sumBytes(packet, at, end);
+  copyBytes(packet, at, tails, port * TAIL_BYTES, 4);
+  // This dialect allows a timestamp only where the address answers Information Requests: types 0 and 2.
+  const answers = (config[portAt(port) + PORT_ADDRESS_TYPE]! & 1) === 0;
+  if (answers && templates[port * TEMPLATE_WORDS + TEMPLATE_FLAGS]! < RECORD_NO_TIMESTAMP) {
+    const seconds = time[1]! + hello[HELLO_EPOCH]!;
+    noteAccuracy(accuracy);
+    putWord(at + 4, time[0]! + (seconds >> 16));
+    putWord(at + 6, seconds);
+    putWord(at + 8, time[2]!);
+    putWord(at + 10, time[3]!);
+  }
+  putWord(IPMP98_PATH_POINTER, pointer + IPMP98_RECORD_BYTES);
+  adjustChecksum(IPMP98_CHECKSUM, overwritten, sumBytes(packet, at, end) + IPMP98_RECORD_BYTES);
+  return COUNT_STAMPED;
+}
+
+/** Adds one record for `port`, or counts why not. `time` is within 2^-accuracy seconds of the event. */
+export function addRecord(port: number, location: number, accuracy: number): void {
+  const is2003 = !WITH_IPMP_1998 || packet[IP_PROTOCOL] === config[CONFIG_PROTOCOL_2003];
+  count(is2003 ? addRecord2003(port & 3, location & 3, accuracy) : addRecord1998(port & 3, accuracy));
+}
+
+/** The second call, for a verdict with STAMP_INTERNAL or STAMP_TRANSMIT. */
+export function stampLate(location: number, accuracy: number): void {
+  addRecord(state[location === LOCATION_TRANSMIT ? STATE_OUT_PORT : STATE_IN_PORT]!, location, accuracy);
+}
+
+export function stampsAt(port: number): number {
+  return config[portAt(port) + PORT_STAMPS]!;
+}
+
+/** Stamps a probe that is being forwarded. Returns the verdict bits for the stamps still to come. */
+export function stampInTransit(is2003: boolean, accuracy: number): number {
+  let fault = echoFault(is2003);
+  if (fault === 0 && is2003 && (word(IPMP_OPTIONS) & OPTION_RECORD) === 0) fault = UNSTAMPED_NOT_REQUESTED;
+  if (fault !== 0) {
+    count(fault);
+    return 0;
+  }
+  const inPort = state[STATE_IN_PORT]!;
+  const stamps = stampsAt(inPort);
+  let late = 0;
+  // A 1998 record has no location field, and always means receipt.
+  if (is2003) {
+    if ((stamps & (1 << LOCATION_INTERNAL)) !== 0) late = STAMP_INTERNAL;
+    if ((stampsAt(state[STATE_OUT_PORT]!) & (1 << LOCATION_TRANSMIT)) !== 0) late |= STAMP_TRANSMIT;
+  }
+  if ((stamps & (1 << LOCATION_RECEIVE)) !== 0) addRecord(inPort, LOCATION_RECEIVE, accuracy);
+  else if (late === 0) count(UNSTAMPED_TURNED_OFF);
+  return late;
+}

@@ -1,0 +1,10 @@
+// What a board's build may change. The defaults are the largest core, as the lab runs it.
+
+/** The largest IP packet, and so the largest MTU. */
+export const PACKET_BYTES: number = 1500;
+/** Ports 0 to SLIP_PORTS - 1 may carry SLIP; each costs one packet of RAM. */
+export const SLIP_PORTS: number = 4;
+
+export const WITH_ICMP: boolean = true;
+export const WITH_IPMP_1998: boolean = true;
+export const WITH_RULES: boolean = true;

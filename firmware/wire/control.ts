@@ -1,0 +1,67 @@
+// The control link between a board and its controller. docs/control-link.md describes it.
+
+export const CONTROL_VERSION = 1;
+/** Major in the high byte, minor in the low. */
+export const FIRMWARE_VERSION = 0x0001;
+
+export const MESSAGE_VERSION = 0;
+export const MESSAGE_TYPE = 1;
+export const MESSAGE_SEQUENCE = 2;
+export const MESSAGE_BODY = 4;
+export const MESSAGE_CRC_BYTES = 4;
+/** The longest message to a board and from one, CRC included. */
+export const MESSAGE_BYTES = 1024;
+export const REPLY_BYTES = 592;
+
+export const MESSAGE_HELLO = 1;
+export const MESSAGE_CONFIGURE = 2;
+export const MESSAGE_COUNTERS = 4;
+export const MESSAGE_CLOCK = 5;
+export const MESSAGE_EPOCH = 6;
+export const MESSAGE_SEND_PACKET = 7;
+/** Set in the type of everything that a board sends, so that an echoed request is never taken for a reply. */
+export const FROM_BOARD = 0x80;
+export const MESSAGE_PASSED_PACKET = 0xfe;
+export const MESSAGE_REFUSED = 0xff;
+
+export const REFUSED_VERSION = 1;
+export const REFUSED_TYPE = 2;
+export const REFUSED_BODY = 3;
+/** The board has restarted since its epoch was last set. */
+export const REFUSED_NO_EPOCH = 4;
+
+// The body of a hello reply, in 16-bit words.
+export const HELLO_FIRMWARE_VERSION = 0;
+export const HELLO_CAPABILITIES = 1;
+export const HELLO_PACKET_BYTES = 2;
+export const HELLO_PORTS = 3;
+export const HELLO_BOOT_ID = 4;
+export const HELLO_BOOT_SECONDS = 6;
+export const HELLO_CLOCK_BITS = 8;
+/** The control port's bit rate in hundreds; 0 where no UART paces it. */
+export const HELLO_CONTROL_BAUD = 9;
+export const HELLO_CONFIG_CRC = 10;
+export const HELLO_HAS_EPOCH = 12;
+export const HELLO_EPOCH = 13;
+/** How far the clock's rate may stray from its recent mean, in parts per million. */
+export const HELLO_WANDER_PPM = 14;
+export const HELLO_NOW_SECONDS = 15;
+export const HELLO_WORDS = 17;
+
+export const CAN_ICMP = 0x01;
+export const CAN_IPMP_2003 = 0x02;
+export const CAN_IPMP_1998 = 0x04;
+export const CAN_RULES = 0x08;
+
+// The body of a clock reply, in 16-bit words. A time is four of them, in NTP format.
+export const CLOCK_RECEIVED = 0;
+/** When the clock reply before this one was written: unknown until after its own CRC was sealed. */
+export const CLOCK_EARLIER_SENT = 4;
+export const CLOCK_EARLIER_SEQUENCE = 8;
+/** The worst accuracy of any stamp: since start-up in the high byte, since the last clock reply in the low. */
+export const CLOCK_ACCURACIES = 9;
+export const CLOCK_WORDS = 10;
+export const NO_STAMPS_ACCURACY = 31;
+
+/** A board that has heard nothing for longer stops passing packets to the host. */
+export const HOST_AWAY_SECONDS = 10;

@@ -1,0 +1,23 @@
+import type { Clock } from './clock';
+import type { Nic } from './nic';
+import type { Serial, SlipSerial } from './serial';
+
+/** Memory that survives a power cut. It holds one record. */
+export interface Store {
+  /** Copies the record to the start of `into` and returns its length; 0 when there is none or it does not fit. */
+  load(into: Uint8Array): number;
+  save(bytes: Uint8Array, length: number): void;
+}
+
+export type Port = Nic | SlipSerial;
+
+/** Everything that the line card needs from a board. */
+export interface BoardHal {
+  readonly clock: Clock;
+  /** Two 16-bit halves that should differ from one boot to the next. */
+  readonly bootId: readonly [number, number];
+  readonly control: Serial;
+  /** At most four, in the order of the configuration's ports. */
+  readonly ports: readonly Port[];
+  readonly store?: Store;
+}

@@ -1,0 +1,226 @@
+// Runs the core on ranges instead of values, for every possible input and buffer content. That shows that
+// no value leaves ±2²⁷ and that every loop ends, and finds the array accesses that need a bounds check.
+import { refuse } from '../modules';
+import { MIRRORED, NEGATED, applyArithmetic, exactly, narrow, union, widen } from './intervals';
+import type { Interval } from './intervals';
+import { increaseOf } from './lower-function';
+import { isComparison } from './program';
+import type { Access, CoreArray, CoreFunction, Expression, Program, Statement } from './program';
+
+/** JerryScript keeps integers up to this size in the value itself, and larger ones on its heap. */
+const LIMIT = 2 ** 27;
+const BOOLEAN: Interval = { min: 0, max: 1 };
+const ARGUMENT: Interval = { min: 0, max: 0xffff };
+
+/** What each variable may hold at one point; undefined where the point cannot be reached. */
+type Facts = ReadonlyMap<string, Interval> | undefined;
+
+function merge(a: Facts, b: Facts, combine = union): Facts {
+  if (!a || !b) return a ?? b;
+  return new Map(
+    [...a].flatMap(([name, range]) => (b.has(name) ? [[name, combine(range, b.get(name)!)]] : [])),
+  );
+}
+
+interface Loop {
+  counter: string;
+  breaks: Facts;
+  continues: Facts;
+}
+
+/** One call of one function. */
+class Call {
+  result: Interval | undefined;
+  private place: string;
+  private readonly loops: Loop[] = [];
+
+  constructor(
+    private readonly checker: RangeChecker,
+    private readonly arrays: ReadonlyMap<string, CoreArray>,
+    place: string,
+  ) {
+    this.place = place;
+  }
+
+  run(block: readonly Statement[], facts: Facts): Facts {
+    for (const statement of block) {
+      if (!facts) break;
+      this.place = statement.place;
+      facts = this.step(statement, facts);
+    }
+    return facts;
+  }
+
+  private step(statement: Statement, facts: NonNullable<Facts>): Facts {
+    switch (statement.kind) {
+      case 'assign':
+        if (this.loops.some((loop) => loop.counter === statement.name)) {
+          const increase = increaseOf(statement.name, statement.value);
+          if (!increase || this.range(increase, facts).min < 0) {
+            refuse(this.place, 'this could move the loop counter back, and so the loop has no bound');
+          }
+        }
+        return new Map(facts).set(statement.name, this.range(statement.value, facts));
+      case 'store':
+        this.access(statement, facts);
+        this.range(statement.value, facts);
+        return facts;
+      case 'evaluate':
+        this.range(statement.value, facts);
+        return facts;
+      case 'if': {
+        const [whenTrue, whenFalse] = [true, false].map((holds) => this.assume(statement.test, holds, facts));
+        return merge(this.run(statement.then, whenTrue), this.run(statement.otherwise, whenFalse));
+      }
+      case 'for':
+        return this.loop(statement, facts);
+      case 'return': {
+        const value = statement.value ? this.range(statement.value, facts) : exactly(0);
+        this.result = union(this.result ?? value, value);
+        return undefined;
+      }
+      default: {
+        const loop = this.loops.at(-1)!;
+        const exit = statement.kind === 'break' ? 'breaks' : 'continues';
+        loop[exit] = merge(loop[exit], facts);
+        return undefined;
+      }
+    }
+  }
+
+  private loop(statement: Statement & { kind: 'for' }, before: NonNullable<Facts>): Facts {
+    const { counter, test, step, body } = statement;
+    const loop: Loop = { counter, breaks: undefined, continues: undefined };
+    let head: NonNullable<Facts> = new Map(before).set(counter, this.range(statement.start, before));
+    this.loops.push(loop);
+    for (;;) {
+      this.place = statement.place;
+      const end = merge(this.run(body, this.assume(test, true, head)), loop.continues);
+      if (!end) break;
+      const advanced = this.withinLimit(applyArithmetic('+', end.get(counter)!, exactly(step)));
+      const next = merge(head, new Map(end).set(counter, advanced), widen)!;
+      if (JSON.stringify([...next]) === JSON.stringify([...head])) break;
+      head = next;
+    }
+    this.loops.pop();
+    return merge(this.assume(test, false, head), loop.breaks);
+  }
+
+  /** What is known once `test` has come out as `holds`. */
+  private assume(test: Expression, holds: boolean, facts: Facts): Facts {
+    if (!facts) return undefined;
+    if (test.kind === 'not') return this.assume(test.operand, !holds, facts);
+    if (test.kind === 'binary' && (test.operator === '&&' || test.operator === '||')) {
+      const goesOn = test.operator === '&&';
+      const both = this.assume(test.right, holds, this.assume(test.left, goesOn, facts));
+      return holds === goesOn ? both : merge(this.assume(test.left, holds, facts), both);
+    }
+    if (test.kind !== 'binary' || !isComparison(test.operator)) {
+      return narrow(this.range(test, facts), '===', exactly(Number(holds))) && facts;
+    }
+    const operator = holds ? test.operator : NEGATED[test.operator];
+    const [a, b] = [this.range(test.left, facts), this.range(test.right, facts)];
+    const [left, right] = [narrow(a, operator, b), narrow(b, MIRRORED[operator], a)];
+    if (!left || !right) return undefined;
+    const known = new Map(facts);
+    if (test.left.kind === 'local') known.set(test.left.name, left);
+    if (test.right.kind === 'local') known.set(test.right.name, right);
+    return known;
+  }
+
+  private withinLimit(range: Interval): Interval {
+    if (range.min < -LIMIT || range.max >= LIMIT) {
+      refuse(
+        this.place,
+        `a value here may reach ${range.max >= LIMIT ? range.max : range.min}, past ±2^27; mask it`,
+      );
+    }
+    return range;
+  }
+
+  private access(access: Access, facts: NonNullable<Facts>): Interval {
+    const array = this.arrays.get(access.array)!;
+    const index = this.range(access.index, facts);
+    if (index.min < 0 || index.max >= array.length) access.mayLeaveArray = true;
+    return { min: 0, max: array.type === 'Uint8Array' ? 0xff : 0xffff };
+  }
+
+  private range(expression: Expression, facts: NonNullable<Facts>): Interval {
+    switch (expression.kind) {
+      case 'constant':
+        return this.withinLimit(exactly(Number(expression.value)));
+      case 'local':
+        return facts.get(expression.name)!;
+      case 'load':
+        return this.access(expression, facts);
+      case 'call':
+        return this.checker.call(
+          expression.name,
+          expression.args.map((each) =>
+            each.kind === 'array' ? this.arrays.get(each.name)! : this.range(each, facts),
+          ),
+        );
+      case 'choice':
+        return [true, false]
+          .flatMap((holds) => {
+            const known = this.assume(expression.test, holds, facts);
+            return known ? [this.range(holds ? expression.then : expression.otherwise, known)] : [];
+          })
+          .reduce(union);
+      case 'binary': {
+        const { operator } = expression;
+        if (operator === '&&' || operator === '||' || isComparison(operator)) break;
+        const [a, b] = [this.range(expression.left, facts), this.range(expression.right, facts)];
+        if (operator.length === 2 && (b.min < 0 || b.max > 31))
+          refuse(this.place, 'a shift must be by 0 to 31 bits');
+        if (operator === '*' && Math.min(a.min, b.min) < 0)
+          refuse(this.place, 'a negative factor could give -0, a float');
+        return this.withinLimit(applyArithmetic(operator, a, b));
+      }
+      default:
+    }
+    return {
+      min: this.assume(expression, false, facts) ? 0 : 1,
+      max: this.assume(expression, true, facts) ? 1 : 0,
+    };
+  }
+}
+
+class RangeChecker {
+  private readonly results = new Map<string, Interval>();
+
+  constructor(private readonly program: Program) {}
+
+  call(name: string, args: readonly (Interval | CoreArray)[]): Interval {
+    const key = JSON.stringify([name, args]);
+    const result = this.results.get(key) ?? this.analyse(this.program.functions.get(name)!, args);
+    this.results.set(key, result);
+    return result;
+  }
+
+  private analyse(callee: CoreFunction, args: readonly (Interval | CoreArray)[]): Interval {
+    const arrays = new Map(this.program.arrays);
+    const facts = new Map<string, Interval>();
+    callee.parameters.forEach(({ name }, i) => {
+      const arg = args[i]!;
+      if ('length' in arg) arrays.set(name, arg);
+      else facts.set(name, arg);
+    });
+    const call = new Call(this, arrays, callee.place);
+    call.run(callee.body, facts);
+    return call.result ?? exactly(0);
+  }
+}
+
+export function checkRanges(program: Program): void {
+  const checker = new RangeChecker(program);
+  for (const name of program.exported) {
+    const entry = program.functions.get(name);
+    if (!entry) continue;
+    const args = entry.parameters.map(({ type }) => {
+      if (type !== 'number' && type !== 'boolean') refuse(entry.place, 'an entry point takes no array');
+      return type === 'number' ? ARGUMENT : BOOLEAN;
+    });
+    checker.call(name, args);
+  }
+}

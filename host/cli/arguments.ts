@@ -1,0 +1,34 @@
+// Parsers for command-line values, and the help that every command ends with.
+import { isIPv4 } from 'node:net';
+import { InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
+
+export function numberFrom(least: number, most: number): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === '' ? NaN : Number(text);
+    if (!(value >= least && value <= most))
+      throw new InvalidArgumentError(`Use a number from ${least} to ${most}.`);
+    return value;
+  };
+}
+
+export function integerFrom(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (!Number.isInteger(Number(text)))
+      throw new InvalidArgumentError(`Use a whole number from ${least} to ${most}.`);
+    return numberFrom(least, most)(text);
+  };
+}
+
+export function ipv4Address(text: string): string {
+  if (!isIPv4(text)) throw new InvalidArgumentError('Use an IPv4 address, such as 10.0.0.1.');
+  return text;
+}
+
+export function addExamples(command: Command, ...examples: string[]): Command {
+  const title = examples.length > 1 ? 'Examples' : 'Example';
+  return command.addHelpText(
+    'after',
+    `\n${title}:\n${examples.map((example) => `  hopstamp ${example}`).join('\n')}`,
+  );
+}

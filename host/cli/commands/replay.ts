@@ -1,0 +1,101 @@
+import { Option } from 'commander';
+import type { Command } from 'commander';
+import { UNKNOWN_LINK, ipStart } from '../../capture/link-layer';
+import { pcapHeader, pcapRecord } from '../../capture/pcap-writer';
+import type { PcapResolution } from '../../capture/pcap-writer';
+import { CaptureParser } from '../../capture/capture-parser';
+import { fileChunks } from '../../capture/read-capture';
+import { OutputFile } from '../../output-file';
+import type { ScriptEngine } from '../../replay/engines';
+import { Replay, replayConfiguration, scriptEngine } from '../../replay/replay';
+import { addExamples, ipv4Address } from '../arguments';
+import { notice, onInterrupt, print, printJson, warn } from '../output';
+
+interface Flags {
+  write: string;
+  address: string;
+  proxy?: string;
+  engine: ScriptEngine;
+  json?: boolean;
+}
+
+async function replayInto(output: OutputFile, input: string, flags: Flags): Promise<void> {
+  const totals = { read: 0, skipped: 0, written: 0 };
+  const unknownLinks = new Set<number>();
+  let resolution: PcapResolution | undefined;
+  const begin = (): PcapResolution => {
+    if (!resolution) output.write(pcapHeader((resolution = parser.hasNanoseconds ? 'ns' : 'us')));
+    return resolution;
+  };
+  const replay = new Replay(
+    scriptEngine(flags.engine),
+    replayConfiguration(flags.address, flags.proxy),
+    (packet, unixNs) => {
+      totals.written++;
+      output.write(pcapRecord(packet, unixNs, begin()));
+    },
+  );
+  const parser: CaptureParser = new CaptureParser(input, (packet) => {
+    const start = ipStart(packet);
+    totals.read++;
+    if (start === UNKNOWN_LINK) unknownLinks.add(packet.linkType);
+    if (start < 0) totals.skipped++;
+    else
+      replay.feed(
+        packet.bytes.subarray(start, packet.end),
+        BigInt(packet.unixSeconds) * 1_000_000_000n + BigInt(packet.nanoseconds),
+      );
+  });
+  const stop = new AbortController();
+  const release = onInterrupt(() => stop.abort());
+  for await (const chunk of fileChunks(input)) {
+    if (stop.signal.aborted) break;
+    parser.push(chunk);
+  }
+  release();
+  if (!stop.signal.aborted && parser.finish()) warn(`${input} is cut off; its whole packets were used`);
+  const counters = replay.finish();
+  begin();
+  for (const linkType of unknownLinks)
+    warn(`packets of link type ${linkType} were skipped; convert them to Ethernet or raw IP`);
+  const summary = { type: 'summary', format: 1, kind: 'replay', ...totals, counters };
+  const drops = Object.entries(counters.dropped).flatMap(([reason, count]) =>
+    count > 0 ? [`${count} dropped (${reason})`] : [],
+  );
+  const line = [
+    `${totals.read} read, ${totals.skipped} not IP, ${totals.written} written, ${counters.events['stamped']!} stamps`,
+    ...drops,
+  ].join(', ');
+  if (flags.write === '-') notice(flags.json ? JSON.stringify(summary) : line);
+  else if (flags.json) printJson(summary);
+  else print(line);
+}
+
+async function replayFile(input: string, flags: Flags): Promise<void> {
+  const output = new OutputFile(flags.write, { whole: true });
+  try {
+    await replayInto(output, input, flags);
+  } catch (error) {
+    output.discard();
+    throw error;
+  }
+  output.close();
+}
+
+export function define(command: Command): void {
+  const engines = ['node', 'duktape', 'espruino', 'jerry'];
+  command
+    .description('push a capture through the built firmware, and save what the board sends')
+    .argument('<capture>', 'pcap or pcapng, gzipped or not; - for standard input')
+    .requiredOption('-w, --write <file>', 'where to write the pcap; - for standard output')
+    .requiredOption(
+      '--address <address>',
+      "the board's address; packets to any other are forwarded",
+      ipv4Address,
+    )
+    .option('--proxy <address>', 'the proxy address for its records to name', ipv4Address)
+    .addOption(new Option('--engine <name>', 'what runs the firmware').choices(engines).default('node'))
+    .option('--json', "print the totals and the board's counters as JSON")
+    .action(replayFile);
+  addExamples(command, 'replay in.pcap -w out.pcap --address 10.0.1.2 --engine duktape');
+}

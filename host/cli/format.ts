@@ -1,0 +1,34 @@
+// Times and totals as text.
+import type { RoundTripSummary } from '../stats/round-trips';
+
+/** How many decimals of a millisecond an error bound supports: down to its second significant digit. */
+export function decimalsFor(errorUs: number): number {
+  return Math.max(0, Math.min(4, 4 - Math.floor(Math.log10(errorUs))));
+}
+
+export function milliseconds(us: number | null | undefined, decimals = 3): string {
+  return us === null || us === undefined ? '-' : (us / 1000).toFixed(decimals).replace(/^-(?=[0.]*$)/, '');
+}
+
+/** Rounded up, so that it is still a bound. */
+export function boundInMilliseconds(errorUs: number): string {
+  const decimals = decimalsFor(errorUs);
+  return `±${(Math.ceil((errorUs / 1000) * 10 ** decimals) / 10 ** decimals).toFixed(decimals)}`;
+}
+
+export function roundTripLines({
+  sent,
+  received,
+  lost,
+  duplicates,
+  reordered,
+  rttUs,
+}: RoundTripSummary): string[] {
+  const loss = sent > 0 ? ` (${Number(((100 * lost) / sent).toFixed(2))}%)` : '';
+  const totals = `${sent} sent, ${received} received, ${lost} lost${loss}, ${duplicates} duplicated, ${reordered} reordered`;
+  if (!rttUs) return [totals];
+  const figures = (['min', 'median', 'p95', 'max'] as const).map(
+    (key) => `${key} ${milliseconds(rttUs[key])}`,
+  );
+  return [totals, `round trip, ms: ${figures.join(', ')}`];
+}

@@ -1,0 +1,123 @@
+import type { PacketPort } from '../../hal/host';
+import { MockLink } from '../../hal/mock/link';
+import type { LinkEnd } from '../../hal/mock/link';
+import { Simulation } from '../../hal/mock/simulation';
+import type { SimulationOptions } from '../../hal/mock/simulation';
+import { didYouMean, validate } from '../config/json-file';
+import type { BoardEvent } from '../controller/board-session';
+import { Controller } from '../controller/controller';
+import { HopstampError } from '../errors';
+import { probeOptionsSchema } from '../probe/options';
+import type { ProbeOptions } from '../probe/options';
+import { ProbeRun } from '../probe/probe-run';
+import type { ProbeHooks } from '../probe/probe-run';
+import type { ProbeResult, ProbeSummary } from '../probe/results';
+import { DEFAULT_TOPOLOGY, PROBE_HOST, topologySchema } from './topology';
+import type { Topology, TopologyInput } from './topology';
+import { TrueTimes } from './true-times';
+import { VirtualBoard } from './virtual-board';
+import { attachmentsOf, firstSteps, wireBoard } from './wiring';
+
+export interface LabOptions extends SimulationOptions {
+  /** How long the controller runs before the constructor returns. The default fills its window of samples. */
+  settleSeconds?: number;
+}
+
+/** `target` is a board's name or an address. */
+export type LabProbeOptions = Partial<Omit<ProbeOptions, 'source' | 'protocols'>>;
+
+/** Virtual boards, the real controller and the real probe, in simulated time. */
+export class Lab {
+  readonly simulation: Simulation;
+  readonly controller: Controller;
+  /** In the order of the topology's. */
+  readonly links: MockLink[];
+  /** The probing host's end of its link, and its address there. */
+  readonly host: LinkEnd;
+  readonly hostAddress: string;
+  /** The last 1,000 things that the controller reported. */
+  readonly events: BoardEvent[] = [];
+  private readonly topology: Topology;
+  private readonly boards = new Map<string, VirtualBoard>();
+  private readonly trueTimes: TrueTimes;
+  private onHostPacket: ((packet: Uint8Array, atUs: number) => void) | undefined;
+
+  constructor(input: TopologyInput = DEFAULT_TOPOLOGY, { settleSeconds = 35, ...options }: LabOptions = {}) {
+    const topology = (this.topology = validate(topologySchema, input, () => 'topology'));
+    const simulation = (this.simulation = new Simulation(options));
+    this.links = topology.links.map((link) => new MockLink(simulation, link));
+    this.trueTimes = new TrueTimes(simulation, topology.protocols);
+    for (const board of topology.boards) {
+      const ends = attachmentsOf(board.name, topology).map(({ link, side }) => this.links[link]![side]);
+      this.boards.set(board.name, new VirtualBoard(simulation, ends, board));
+      this.trueTimes.watch(this.board(board.name).nics);
+    }
+    const { link, side, address } = attachmentsOf(PROBE_HOST, topology)[0]!;
+    this.host = this.links[link]![side];
+    this.hostAddress = address;
+    this.host.listen((packet, atUs) => this.onHostPacket?.(packet, atUs));
+    const boards = topology.boards.map((board) => wireBoard(board, topology));
+    this.controller = new Controller(
+      { ...topology, proxy: topology.proxy ?? undefined, boards },
+      {
+        clock: simulation,
+        connect: ({ name }) => this.board(name).cable.hostEnd,
+        onEvent: (event) => this.events.splice(0, this.events.push(event) - 1000),
+      },
+    );
+    simulation.run(settleSeconds);
+  }
+
+  board(name: string): VirtualBoard {
+    const board = this.boards.get(name);
+    if (!board)
+      throw new HopstampError(`the lab has no board "${name}"${didYouMean(name, [...this.boards.keys()])}`);
+    return board;
+  }
+
+  /** The address of a board's port that is nearest to the probing host. */
+  addressOf(name: string): string {
+    this.board(name);
+    const byDistance = [...firstSteps(PROBE_HOST, this.topology).keys()];
+    const own = attachmentsOf(name, this.topology);
+    const nearest = byDistance.flatMap((link) => own.filter((each) => each.link === link))[0];
+    return (nearest ?? own[0]!).address;
+  }
+
+  /** Starts probes that go out as the simulation runs. One run at a time gets the replies. */
+  startProbe(
+    options: LabProbeOptions = {},
+    hooks: ProbeHooks = {},
+    wrap = (port: PacketPort): PacketPort => port,
+  ): ProbeRun {
+    const { topology, simulation, host } = this;
+    const target = options.target ?? topology.target ?? topology.boards.at(-1)!.name;
+    const wanted = {
+      ...options,
+      seed: options.seed ?? simulation.random.below(2 ** 31),
+      source: this.hostAddress,
+      target: /^[\d.]+$/.test(target) && !this.boards.has(target) ? target : this.addressOf(target),
+      protocols: topology.protocols,
+    };
+    return new ProbeRun(
+      validate(probeOptionsSchema, wanted, () => 'probe options'),
+      wrap({
+        send: (packet, onSent) => host.send(packet, onSent),
+        listen: (onPacket) => (this.onHostPacket = onPacket),
+      }),
+      simulation,
+      { ...hooks, trueTimeUs: (record, id) => this.trueTimes.of(record, id) },
+    );
+  }
+
+  /** Sends probes (10 by default), and runs the simulation until all are accounted for. */
+  probe(options: LabProbeOptions = {}): ProbeSummary & { probes: ProbeResult[] } {
+    const probes: ProbeResult[] = [];
+    const run = this.startProbe(
+      { ...options, count: options.count ?? 10 },
+      { onProbe: (result) => probes.push(result) },
+    );
+    this.simulation.runUntil(() => run.done, Infinity);
+    return { ...run.summary(), probes };
+  }
+}

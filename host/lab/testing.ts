@@ -1,0 +1,16 @@
+// `hopstamp/testing`: the mock HAL and the lab. docs/testing.md describes it.
+export type { BoardHal, Store } from '../../hal/board';
+export type { Clock } from '../../hal/clock';
+export { MockClock } from '../../hal/mock/clock';
+export { MockLink } from '../../hal/mock/link';
+export type { Impairments } from '../../hal/mock/link';
+export { MockNic } from '../../hal/mock/nic';
+export { MockSerialCable } from '../../hal/mock/serial';
+export { Simulation } from '../../hal/mock/simulation';
+export type { Nic, NicHost } from '../../hal/nic';
+export type { Serial, SerialHost, SlipSerial } from '../../hal/serial';
+export { Lab } from './lab';
+export type { LabOptions, LabProbeOptions } from './lab';
+export { PcapTap } from './pcap-tap';
+export type { TopologyInput as Topology } from './topology';
+export { VirtualBoard } from './virtual-board';

@@ -1,0 +1,141 @@
+// The lab's topology file.
+import { z } from 'zod';
+import { MAX_PORTS } from '../../firmware/wire/config';
+import { behaviourFields, mtuField, routeField, stampFields } from '../config/board-settings';
+import { addressField, crossCheck, fileHeader, nameField } from '../config/fields';
+import { didYouMean } from '../config/json-file';
+import { serviceFields } from '../controller/config';
+
+/** The measuring host's name in links. */
+export const PROBE_HOST = 'probe';
+
+const micros = z.number().min(0).max(60e6);
+const chance = z.number().min(0).max(1);
+
+const impairmentFields = {
+  delayUs: micros.optional(),
+  jitterUs: micros.optional(),
+  bitsPerSecond: z.number().min(300).max(1e12).optional(),
+  load: z.number().min(0).max(2).optional().describe('The share of the rate that other traffic takes'),
+  queuePackets: z.int().min(1).max(4096).optional(),
+  loss: chance.optional(),
+  duplication: chance.optional(),
+  reordering: chance.optional(),
+  reorderUs: micros.optional(),
+  corruption: chance.optional(),
+};
+
+const link = z.strictObject({
+  from: nameField,
+  to: nameField,
+  mtu: mtuField,
+  ...impairmentFields,
+  forward: z.strictObject(impairmentFields).optional(),
+  reverse: z.strictObject(impairmentFields).optional(),
+});
+
+const board = z.strictObject({
+  name: nameField,
+  clock: z
+    .strictObject({
+      offsetSeconds: z
+        .number()
+        .min(-(2 ** 32))
+        .max(2 ** 32)
+        .optional(),
+      driftPpm: z.number().min(-150_000).max(150_000).optional(),
+      wanderPpm: z.number().min(0).max(20_000).optional(),
+      wanderSeconds: z.number().min(1).optional(),
+      resolutionBits: z.int().min(4).max(30).optional(),
+    })
+    .default({}),
+  serial: z
+    .strictObject({
+      baud: z.int().min(0).max(4_000_000).default(115_200),
+      latencyUs: micros.default(0),
+      jitterUs: micros.default(0),
+      noise: chance.default(0),
+    })
+    .prefault({}),
+  nic: z.strictObject({ latencyUs: micros.optional(), stampJitterUs: micros.optional() }).default({}),
+  routes: z.array(routeField).max(4).default([]).describe('These win over the shortest paths'),
+  ...stampFields,
+  ...behaviourFields,
+});
+
+/** Other traffic is simulated packet by packet, so its rate is bounded. */
+const MOST_LOAD_BITS_PER_SECOND = 100e6;
+
+export const topologySchema = z
+  .strictObject({
+    ...fileHeader,
+    target: nameField.optional().describe('The board that echoes; by default the last'),
+    proxy: addressField
+      .nullable()
+      .default('10.255.0.1')
+      .describe("null: records name the boards' own addresses"),
+    ...serviceFields,
+    boards: z.array(board).min(1).max(16),
+    links: z.array(link).min(1).max(20).describe('Link n is 10.0.n.0/24, from .1 to .2, counting from 1'),
+  })
+  .superRefine(
+    crossCheck(({ boards, links, target }, complain) => {
+      const names = boards.map(({ name }) => name);
+      const portsOf = (name: string): number =>
+        links.filter(({ from, to }) => from === name || to === name).length;
+      links.forEach((each, i) => {
+        for (const end of ['from', 'to'] as const) {
+          const choices = [PROBE_HOST, ...names];
+          if (!choices.includes(each[end]))
+            complain(['links', i, end], `no board has this name${didYouMean(each[end], choices)}`);
+        }
+        if (each.from === each.to) complain(['links', i], 'a link needs two different ends');
+        for (const { load = 0, bitsPerSecond = 0 } of [
+          { ...each, ...each.forward },
+          { ...each, ...each.reverse },
+        ]) {
+          if (load > 0 && bitsPerSecond === 0)
+            complain(['links', i], '"load" is a share of "bitsPerSecond"; set that too');
+          if (load * bitsPerSecond > MOST_LOAD_BITS_PER_SECOND)
+            complain(['links', i], 'the load is over 100 Mbit/s; lower it');
+        }
+      });
+      names.forEach((name, i) => {
+        if (name === PROBE_HOST || names.indexOf(name) < i)
+          complain(['boards', i, 'name'], 'this name is taken; change it');
+        if (portsOf(name) < 1 || portsOf(name) > MAX_PORTS)
+          complain(['boards', i], `a board has 1 to ${MAX_PORTS} links`);
+      });
+      if (portsOf(PROBE_HOST) !== 1) complain(['links'], `exactly one link has "${PROBE_HOST}" at one end`);
+      if (target !== undefined && !names.includes(target))
+        complain(['target'], `no board has this name${didYouMean(target, names)}`);
+    }),
+  );
+
+export type TopologyInput = z.input<typeof topologySchema>;
+export type Topology = z.output<typeof topologySchema>;
+export type TopologyBoard = Topology['boards'][number];
+
+const usbSerial = { baud: 0, latencyUs: 100, jitterUs: 1000 };
+const nic = { latencyUs: 60, stampJitterUs: 2 };
+
+/** Three boards with bad clocks, a router that does not stamp, and a link that is congested on the way back. */
+export const DEFAULT_TOPOLOGY: TopologyInput = {
+  boards: [
+    { name: 'edge', clock: { offsetSeconds: 7200, driftPpm: 80, wanderPpm: 0.5 }, serial: usbSerial, nic },
+    { name: 'plain', stamps: [], nic },
+    {
+      name: 'core',
+      clock: { offsetSeconds: -18_000, driftPpm: -100, wanderPpm: 0.5 },
+      serial: usbSerial,
+      nic,
+    },
+    { name: 'far', clock: { offsetSeconds: 40_000, driftPpm: 35, wanderPpm: 0.5 }, serial: usbSerial, nic },
+  ],
+  links: [
+    { from: PROBE_HOST, to: 'edge', delayUs: 900, jitterUs: 50, bitsPerSecond: 10e6 },
+    { from: 'edge', to: 'plain', delayUs: 700, jitterUs: 50, bitsPerSecond: 10e6 },
+    { from: 'plain', to: 'core', delayUs: 1200, jitterUs: 50, bitsPerSecond: 10e6 },
+    { from: 'core', to: 'far', delayUs: 500, jitterUs: 50, bitsPerSecond: 2e6, reverse: { load: 0.93 } },
+  ],
+};

@@ -200,5 +200,5 @@ export function framePassedPacket(): number {
   const length = state[STATE_LENGTH]!;
   state[STATE_PASSED_SEQUENCE] = state[STATE_PASSED_SEQUENCE]! + 1;
   copyBytes(reply, MESSAGE_BODY, packet, 0, length);
-  return sealReply(MESSAGE_PASSED_PACKET, state[STATE_PASSED_SEQUENCE]!, length);
+  return sealReply(MESSAGE_PASSED_PACKET, state[STATE_PASSED_SEQUENCE], length);
 }

@@ -14,19 +14,15 @@ export const nameField = z
   .string()
   .regex(/^[\w.-]{1,32}$/, 'use 1 to 32 letters, digits, dots, dashes or underscores');
 
-export const addressField = z
-  .string()
-  .refine((text) => isIPv4(text) && isUnicast(text), {
-    error: 'expected a unicast IPv4 address, such as 10.0.0.1',
-    abort: true,
-  });
+export const addressField = z.string().refine((text) => isIPv4(text) && isUnicast(text), {
+  error: 'expected a unicast IPv4 address, such as 10.0.0.1',
+  abort: true,
+});
 
-export const prefixField = z
-  .string()
-  .refine((text) => parsePrefix(text) !== undefined, {
-    error: 'expected an IPv4 prefix, such as 10.0.0.0/24',
-    abort: true,
-  });
+export const prefixField = z.string().refine((text) => parsePrefix(text) !== undefined, {
+  error: 'expected an IPv4 prefix, such as 10.0.0.0/24',
+  abort: true,
+});
 
 const protocolNumber = z
   .int()

@@ -107,7 +107,7 @@ export class BoardSession {
       done(false);
       return;
     }
-    const cancel = this.clock.after(1e6 + 3e6 / this.service.samplesPerSecond, () =>
+    const cancel = this.clock.after(2e6 + 3e6 / this.service.samplesPerSecond, () =>
       this.waiters.shift()?.done(false),
     );
     this.waiters.push({ sinceUs: this.clock.nowUs(), done, cancel });

@@ -1,0 +1,81 @@
+// Running hopstamp and other programs from tests.
+import { spawn, spawnSync } from 'node:child_process';
+import { accessSync, constants, mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join } from 'node:path';
+import { onTestFinished } from 'vitest';
+import { packageRoot } from '../../host/package-root';
+
+export const CLI = join(packageRoot, 'dist/host/cli/main.js');
+
+export function has(program: string) {
+  return (process.env.PATH ?? '').split(delimiter).some((folder) => {
+    try {
+      accessSync(join(folder, program), constants.X_OK);
+      return true;
+    } catch {
+      return false;
+    }
+  });
+}
+
+/** For `skipIf`, with programs that `.ci/run` installs: there a missing one fails the test instead. */
+export const lacks = (...programs: string[]) => !process.env.HOPSTAMP_TEST_ALL && !programs.every(has);
+
+/** A folder that is removed when the test ends. */
+export function scratch() {
+  const folder = mkdtempSync(join(tmpdir(), 'hopstamp-test-'));
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
+  return folder;
+}
+
+export const run = (program: string, args: string[], options = {}) =>
+  spawnSync(program, args, { encoding: 'utf8', maxBuffer: 1 << 28, timeout: 110_000, ...options });
+
+export const hopstamp = (args: string[], options = {}) => run(process.execPath, [CLI, ...args], options);
+
+export const jsonLines = (text: string) =>
+  text
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line));
+
+export async function until(
+  condition: () => unknown,
+  what: () => string = () => String(condition),
+  seconds = 30,
+) {
+  for (const end = Date.now() + seconds * 1000; !(await condition());) {
+    if (Date.now() > end) throw new Error(`timed out waiting for: ${what()}`);
+    await new Promise((resolve) => setTimeout(resolve, 20));
+  }
+}
+
+/** Starts a program in the background. It is ended when the test ends. */
+export function start(program: string, args: string[], options = {}) {
+  const child = spawn(program, args, options);
+  const process = {
+    child,
+    stdout: '',
+    stderr: '',
+    exited: new Promise<number | null>((resolve) => child.on('close', resolve)),
+    /** Waits until either output matches. */
+    says: (pattern: RegExp, seconds?: number) =>
+      until(
+        () => pattern.test(process.stdout + process.stderr),
+        () => `${pattern} in ${process.stdout}${process.stderr}`,
+        seconds,
+      ),
+    stop(signal: NodeJS.Signals = 'SIGINT') {
+      child.kill(signal);
+      return process.exited;
+    },
+  };
+  child.stdout?.on('data', (bytes) => (process.stdout += bytes));
+  child.stderr?.on('data', (bytes) => (process.stderr += bytes));
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return process;
+}
+
+export const startHopstamp = (args: string[], options = {}) =>
+  start(process.execPath, [CLI, ...args], options);

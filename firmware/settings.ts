@@ -8,3 +8,6 @@ export const SLIP_PORTS: number = 4;
 export const WITH_ICMP: boolean = true;
 export const WITH_IPMP_1998: boolean = true;
 export const WITH_RULES: boolean = true;
+export const WITH_REFLECTOR: boolean = true;
+/** The size of the meter's ring: a power of two, or 0 for no meter. */
+export const METER_RECORDS: number = 64;

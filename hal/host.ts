@@ -9,6 +9,8 @@ export interface HostClock {
   wallOffsetNs(): bigint;
   /** How far `wallOffsetNs` may be from the machine's own idea of it. */
   readonly wallErrorUs: number;
+  /** Whether the wall clock follows UTC, and how far from it it may be. Absent where that cannot be known. */
+  syncState?(): { synchronised: boolean; errorUs: number } | undefined;
   after(delayUs: number, action: () => void): Cancel;
 }
 

@@ -50,4 +50,6 @@ export const STATE_PASSED_SEQUENCE = 9;
 // A rate limit is two words: the second it is counting in, and what that second has used.
 export const STATE_ICMP_LIMIT = 10;
 export const STATE_HOST_LIMIT = 12;
-export const state = new Uint16Array(14);
+export const STATE_REFLECT_LIMIT = 14;
+export const STATE_REFLECT_ESTIMATE = 16;
+export const state = new Uint16Array(17);

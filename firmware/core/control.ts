@@ -1,9 +1,18 @@
 // The board's end of the control link.
-import { PACKET_BYTES, WITH_ICMP, WITH_IPMP_1998, WITH_RULES } from '../settings';
+import {
+  METER_RECORDS,
+  PACKET_BYTES,
+  WITH_ICMP,
+  WITH_IPMP_1998,
+  WITH_REFLECTOR,
+  WITH_RULES,
+} from '../settings';
 import {
   CAN_ICMP,
   CAN_IPMP_1998,
   CAN_IPMP_2003,
+  CAN_METER,
+  CAN_REFLECT,
   CAN_RULES,
   CLOCK_EARLIER_SENT,
   CLOCK_EARLIER_SEQUENCE,
@@ -29,7 +38,9 @@ import {
   MESSAGE_CONFIGURE,
   MESSAGE_COUNTERS,
   MESSAGE_CRC_BYTES,
+  MESSAGE_DRAIN_METER,
   MESSAGE_EPOCH,
+  MESSAGE_REAL_TIME,
   MESSAGE_HELLO,
   MESSAGE_PASSED_PACKET,
   MESSAGE_REFUSED,
@@ -37,6 +48,7 @@ import {
   MESSAGE_SEQUENCE,
   MESSAGE_TYPE,
   MESSAGE_VERSION,
+  REAL_TIME_BYTES,
   REFUSED_BODY,
   REFUSED_NO_EPOCH,
   REFUSED_TYPE,
@@ -65,6 +77,8 @@ import { copyBytes, crc, crc32 } from './bytes';
 import { configure } from './configure';
 import { count, drop } from './count';
 import { frameBytes } from './framing';
+import { drainMeter } from './meter';
+import { setRealTime } from './real-time';
 import { headerFault } from './receive';
 import { sendOwn } from './route';
 import { DROP } from './verdict';
@@ -74,7 +88,9 @@ const CAPABILITIES =
   CAN_IPMP_2003 |
   (WITH_ICMP ? CAN_ICMP : 0) |
   (WITH_IPMP_1998 ? CAN_IPMP_1998 : 0) |
-  (WITH_RULES ? CAN_RULES : 0);
+  (WITH_RULES ? CAN_RULES : 0) |
+  (WITH_REFLECTOR ? CAN_REFLECT : 0) |
+  (METER_RECORDS > 0 ? CAN_METER : 0);
 
 /** Call once, with the clock's reading in `time`. */
 export function boot(): void {
@@ -179,8 +195,16 @@ export function answerMessage(type: number, length: number): number {
     hello[HELLO_HAS_EPOCH] = 1;
     return replyWith(0);
   }
-  if (type !== MESSAGE_CLOCK) return refuseMessage(REFUSED_TYPE);
+  if (type > MESSAGE_DRAIN_METER) return refuseMessage(REFUSED_TYPE);
+  // The rest are about this boot's clock.
   if (hello[HELLO_HAS_EPOCH] === 0) return refuseMessage(REFUSED_NO_EPOCH);
+  if (METER_RECORDS > 0 && type === MESSAGE_DRAIN_METER) return replyWith(drainMeter(end - MESSAGE_BODY));
+  if (WITH_REFLECTOR && type === MESSAGE_REAL_TIME) {
+    if (end !== MESSAGE_BODY + REAL_TIME_BYTES) return refuseMessage(REFUSED_BODY);
+    setRealTime();
+    return replyWith(0);
+  }
+  if (type !== MESSAGE_CLOCK) return refuseMessage(REFUSED_TYPE);
   noteTime(CLOCK_RECEIVED);
   const recent = state[STATE_RECENT_ACCURACY]!;
   const worst = clockSample[CLOCK_ACCURACIES]! >> 8;

@@ -1,6 +1,7 @@
 // A packet's way through the board, top to bottom.
-import { PACKET_BYTES, WITH_ICMP, WITH_IPMP_1998 } from '../settings';
+import { METER_RECORDS, PACKET_BYTES, WITH_ICMP, WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
 import {
+  CONFIG_METER_PORTS,
   CONFIG_PORT_COUNT,
   CONFIG_PROTOCOL_1998,
   CONFIG_PROTOCOL_2003,
@@ -50,6 +51,8 @@ import { sumBytes } from './bytes';
 import { count, countBy, drop } from './count';
 import { answerIpmp } from './echo';
 import { answerIcmp, refuse, refuseFrom } from './icmp';
+import { meter } from './meter';
+import { isForReflector, reflect } from './reflect';
 import { NO_PORT, lookUpRoute, mtuOf, passesRules, portAt, sendOn } from './route';
 import { stampInTransit } from './stamp';
 import { DROP, SEND } from './verdict';
@@ -82,6 +85,7 @@ function deliver(owner: number, accuracy: number): number {
   const protocol = packet[IP_PROTOCOL]!;
   if (isIpmp(protocol)) return answerIpmp(protocol === config[CONFIG_PROTOCOL_2003], owner, accuracy);
   if (WITH_ICMP && protocol === PROTOCOL_ICMP) return answerIcmp();
+  if (WITH_REFLECTOR && protocol === PROTOCOL_UDP && isForReflector()) return reflect(accuracy);
   const error = protocol === PROTOCOL_UDP ? ICMP_PORT_UNREACHABLE : ICMP_PROTOCOL_UNREACHABLE;
   return refuseFrom(owner, DROP_UNKNOWN_PROTOCOL, error, 0);
 }
@@ -116,6 +120,7 @@ export function receive(port: number, frameBytes: number, accuracy: number): num
   countBy((port & 3) * PORT_COUNTERS + PORT_IN_OCTETS, frameBytes);
   const fault = headerFault(frameBytes);
   if (fault !== 0) return drop(fault);
+  if (METER_RECORDS > 0 && ((config[CONFIG_METER_PORTS]! >> (port & 3)) & 1) !== 0) meter(accuracy);
 
   const sourceHigh = word(IP_SOURCE);
   const sourceLow = word(IP_SOURCE + 2);

@@ -1,5 +1,5 @@
 // Path records of both dialects.
-import { WITH_IPMP_1998 } from '../settings';
+import { WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
 import {
   CONFIG_FLAGS,
   CONFIG_PROTOCOL_2003,
@@ -59,6 +59,7 @@ import {
   IP_PROTOCOL,
   IP_TTL,
   IP_VERSION_IHL,
+  PROTOCOL_UDP,
 } from '../wire/ipv4';
 import {
   STATE_IN_PORT,
@@ -80,6 +81,7 @@ import {
 } from './buffers';
 import { copyBytes, sumBytes } from './bytes';
 import { count } from './count';
+import { stampReflection } from './reflect';
 import { portAt } from './route';
 import { STAMP_INTERNAL, STAMP_TRANSMIT } from './verdict';
 import { adjustChecksum, putWord, word } from './words';
@@ -103,7 +105,12 @@ export function echoFault(is2003: boolean): number {
   return state[STATE_LENGTH]! < IPMP98_HEADER_END ? UNSTAMPED_SHORT : 0;
 }
 
-function noteAccuracy(accuracy: number): number {
+export function stampSeconds(): number {
+  return (time[1]! + hello[HELLO_EPOCH]!) & 0xffff;
+}
+
+/** Keeps the worst accuracy for the next clock reply. Returns what a record can claim. */
+export function noteAccuracy(accuracy: number): number {
   const bits = accuracy < BEST_ACCURACY ? accuracy : BEST_ACCURACY;
   if (bits < state[STATE_RECENT_ACCURACY]!) state[STATE_RECENT_ACCURACY] = bits;
   return bits;
@@ -131,7 +138,7 @@ function addRecord2003(port: number, location: number, accuracy: number): number
   // The new pointer less the old one, which spares a second checksum update.
   let added = templates[template + TEMPLATE_TAIL_SUM]! + (end >> 2) + (pointer ^ 0xffff);
   if (timed) {
-    const seconds = (time[1]! + hello[HELLO_EPOCH]!) & 0xffff;
+    const seconds = stampSeconds();
     flags |= noteAccuracy(accuracy) << RECORD_ACCURACY_SHIFT;
     last |= time[3]! & 0xff00;
     putWord(at + 2, seconds);
@@ -183,7 +190,8 @@ export function addRecord(port: number, location: number, accuracy: number): voi
 
 /** The second call, for a verdict with STAMP_INTERNAL or STAMP_TRANSMIT. */
 export function stampLate(location: number, accuracy: number): void {
-  addRecord(state[location === LOCATION_TRANSMIT ? STATE_OUT_PORT : STATE_IN_PORT]!, location, accuracy);
+  if (WITH_REFLECTOR && packet[IP_PROTOCOL] === PROTOCOL_UDP) stampReflection(accuracy);
+  else addRecord(state[location === LOCATION_TRANSMIT ? STATE_OUT_PORT : STATE_IN_PORT]!, location, accuracy);
 }
 
 export function stampsAt(port: number): number {

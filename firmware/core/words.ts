@@ -64,3 +64,7 @@ export function sealChecksum(checksumAt: number, start: number, end: number): vo
 export function headerBytes(): number {
   return (packet[IP_VERSION_IHL]! & 15) << 2;
 }
+
+export function least(a: number, b: number): number {
+  return a < b ? a : b;
+}

@@ -19,10 +19,19 @@ export const CONFIG_TIMESTAMP_TYPE = 6;
 export const CONFIG_ICMP_PER_SECOND = 7;
 export const CONFIG_HOST_PER_SECOND = 8;
 export const CONFIG_PROXY = 9;
+/** The reflector's UDP port; 0 turns it off. */
+export const CONFIG_REFLECT_PORT = 11;
+export const CONFIG_REFLECT_PER_SECOND = 12;
+/** One bit for each port whose arrivals are metered. */
+export const CONFIG_METER_PORTS = 13;
+export const CONFIG_METER_PAYLOAD = 14;
+/** A packet is sampled when the high half of its ID is at most this. */
+export const CONFIG_METER_SAMPLING = 15;
 export const CONFIG_PORTS = 16;
 export const CONFIG_ROUTES = CONFIG_PORTS + MAX_PORTS * 24;
 export const CONFIG_RULES = CONFIG_ROUTES + MAX_ROUTES * 8;
-export const CONFIG_WORDS = CONFIG_RULES + MAX_RULES * 16;
+export const CONFIG_METER_RULE = CONFIG_RULES + MAX_RULES * 16;
+export const CONFIG_WORDS = CONFIG_METER_RULE + 16;
 
 /** Answer a bad checksum or data section with an Error Return. */
 export const FLAG_ERROR_RETURN = 0x01;

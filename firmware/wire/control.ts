@@ -19,6 +19,8 @@ export const MESSAGE_COUNTERS = 4;
 export const MESSAGE_CLOCK = 5;
 export const MESSAGE_EPOCH = 6;
 export const MESSAGE_SEND_PACKET = 7;
+export const MESSAGE_REAL_TIME = 8;
+export const MESSAGE_DRAIN_METER = 9;
 /** Set in the type of everything that a board sends, so that an echoed request is never taken for a reply. */
 export const FROM_BOARD = 0x80;
 export const MESSAGE_PASSED_PACKET = 0xfe;
@@ -52,6 +54,8 @@ export const CAN_ICMP = 0x01;
 export const CAN_IPMP_2003 = 0x02;
 export const CAN_IPMP_1998 = 0x04;
 export const CAN_RULES = 0x08;
+export const CAN_REFLECT = 0x10;
+export const CAN_METER = 0x20;
 
 // The body of a clock reply, in 16-bit words. A time is four of them, in NTP format.
 export const CLOCK_RECEIVED = 0;
@@ -62,6 +66,16 @@ export const CLOCK_EARLIER_SEQUENCE = 8;
 export const CLOCK_ACCURACIES = 9;
 export const CLOCK_WORDS = 10;
 export const NO_STAMPS_ACCURACY = 31;
+
+// The body of a real-time message, in bytes: a reading of the board's clock, and the real time that it stands for.
+export const REAL_TIME_READING = 0;
+export const REAL_TIME_REAL = 8;
+/** A TWAMP Error Estimate that holds for REAL_TIME_SECONDS after the reading. */
+export const REAL_TIME_ESTIMATE = 16;
+/** Real seconds in one of the board's: a whole byte, then four of fraction. */
+export const REAL_TIME_RATE = 18;
+export const REAL_TIME_BYTES = 23;
+export const REAL_TIME_SECONDS = 8;
 
 /** A board that has heard nothing for longer stops passing packets to the host. */
 export const HOST_AWAY_SECONDS = 10;

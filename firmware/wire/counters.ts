@@ -52,4 +52,10 @@ export const UNSTAMPED_BAD_POINTER = 55;
 export const UNSTAMPED_NO_ROOM = 56;
 export const UNSTAMPED_TURNED_OFF = 57;
 
-export const COUNTERS = 58;
+export const COUNT_REFLECTED = 58;
+export const DROP_REFLECTION_LIMITED = 59;
+export const DROP_REFLECTION_BOUNCED = 60;
+export const COUNT_METERED = 61;
+export const COUNT_METER_OVERFLOWS = 62;
+
+export const COUNTERS = 63;

@@ -39,6 +39,10 @@ export class Simulation implements HostClock {
     return this.offsetNs;
   }
 
+  syncState(): { synchronised: boolean; errorUs: number } {
+    return { synchronised: true, errorUs: 0 };
+  }
+
   /** Steps the host's wall clock, as NTP or an operator would. */
   stepWallClock(seconds: number): void {
     this.offsetNs += BigInt(Math.round(seconds * 1e9));

@@ -2,6 +2,8 @@
 import { z } from 'zod';
 import { MAX_EXTENSION_BYTES, MAX_PORTS, MAX_ROUTES, MAX_RULES } from '../../firmware/wire/config';
 import { EXTENSION_IPV6_PROXY, EXTENSION_IPV6_PROXY_BYTES } from '../../firmware/wire/ipmp2003';
+import { DEFAULT_ID_PAYLOAD_BYTES, MAX_ID_PAYLOAD_BYTES } from '../../firmware/wire/meter';
+import { TWAMP_PORT } from '../../firmware/wire/twamp';
 import { ADDRESS_TYPES } from '../ipmp/dialect';
 import { EXTENSION_SIZES, writeElements } from '../ipmp/elements';
 import { addressToNumber, addressToText, isUnicast, parsePrefix, prefixHolds } from '../net/ipv4';
@@ -111,6 +113,31 @@ export const behaviourFields = {
   errorReturn: z.boolean().default(false),
   icmpPerSecond: z.int().min(0).max(65535).default(20),
   toHostPerSecond: z.int().min(0).max(65535).default(100),
+  reflector: z
+    .strictObject({
+      port: z.int().min(1).max(65535).default(TWAMP_PORT),
+      perSecond: z.int().min(1).max(65535).default(1000),
+    })
+    .optional()
+    .describe('Answer TWAMP Light and STAMP'),
+  meter: z
+    .strictObject({
+      ports: z
+        .array(
+          z
+            .int()
+            .min(0)
+            .max(MAX_PORTS - 1),
+        )
+        .min(1)
+        .default([0, 1, 2, 3])
+        .describe('Whose arrivals are metered'),
+      filter: z.strictObject(matchFields).default({}),
+      payloadBytes: z.int().min(0).max(MAX_ID_PAYLOAD_BYTES).default(DEFAULT_ID_PAYLOAD_BYTES),
+      sampleOneIn: z.int().min(1).max(65536).default(1),
+    })
+    .optional()
+    .describe('Record an ID and a time for passing packets'),
 };
 
 export const boardFields = {

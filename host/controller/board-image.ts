@@ -56,7 +56,12 @@ function routeTable(board: BoardSettings, { proxy, proxyIsRouted }: Network): Ro
   );
 }
 
-export function writeMatch(words: Uint16Array, match: Match): void {
+/** A packet is sampled when the top 16 bits of its CRC-32 are at most this. */
+export function samplingLimit(oneIn: number): number {
+  return Math.round(65536 / oneIn) - 1;
+}
+
+function writeMatch(words: Uint16Array, match: Match): void {
   const range = (ports: Match['sourcePort'] = [0, 0xffff]): number[] =>
     Array.isArray(ports) ? ports : [ports, ports];
   words.set(prefixWords(match.source), layout.RULE_SOURCE);
@@ -82,6 +87,15 @@ function configTable(board: BoardSettings, network: Network, packetBytes: number
   table[layout.CONFIG_ICMP_PER_SECOND] = board.icmpPerSecond;
   table[layout.CONFIG_HOST_PER_SECOND] = board.toHostPerSecond;
   table.set(halves(addressToNumber(network.proxy ?? '0.0.0.0')), layout.CONFIG_PROXY);
+  const { reflector, meter } = board;
+  table[layout.CONFIG_REFLECT_PORT] = reflector?.port ?? 0;
+  table[layout.CONFIG_REFLECT_PER_SECOND] = reflector?.perSecond ?? 0;
+  if (meter) {
+    table[layout.CONFIG_METER_PORTS] = meter.ports.reduce((bits, port) => bits | (1 << port), 0);
+    table[layout.CONFIG_METER_PAYLOAD] = meter.payloadBytes;
+    table[layout.CONFIG_METER_SAMPLING] = samplingLimit(meter.sampleOneIn);
+    writeMatch(table.subarray(layout.CONFIG_METER_RULE), meter.filter);
+  }
   board.ports.forEach((port, i) => {
     writePort(table.subarray(layout.CONFIG_PORTS + i * layout.PORT_WORDS), port, network, packetBytes);
   });

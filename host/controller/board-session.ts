@@ -14,6 +14,7 @@ import { readCounters } from './counters';
 import type { Counters } from './counters';
 import { crcOf, readClockReply, readHello, wordsToBytes } from './messages';
 import type { Hello } from './messages';
+import { realTimeMessage } from './real-time-message';
 
 export type BoardEvent =
   | { type: 'up'; board: string; hello: Hello; restarted: boolean }
@@ -34,6 +35,7 @@ const BAUD_TOLERANCE = 0.04;
 /** The host's own clock is slewed too, so no board is taken to be steadier than this. */
 const LEAST_WANDER_PPM = 1;
 const COUNTERS_FRESH_US = 1e6;
+const REAL_TIME_INTERVAL_US = 1e6;
 
 /** Why these settings cannot run on this firmware. */
 function mismatch(board: BoardSettings, hello: Hello): string | undefined {
@@ -43,10 +45,15 @@ function mismatch(board: BoardSettings, hello: Hello): string | undefined {
   if (board.ports.some(({ mtu = 0 }) => mtu > hello.packetBytes)) {
     return `its firmware takes packets of ${hello.packetBytes} bytes; lower "mtu", or flash a larger one`;
   }
-  const lacksRules = board.rules.length > 0 && !(hello.capabilities & wire.CAN_RULES);
-  return lacksRules
-    ? 'its firmware was built without rules; remove them, or flash one that has them'
-    : undefined;
+  const needs = {
+    rules: board.rules.length > 0 ? wire.CAN_RULES : 0,
+    reflector: board.reflector ? wire.CAN_REFLECT : 0,
+    meter: board.meter ? wire.CAN_METER : 0,
+  };
+  const lacking = Object.entries(needs).find(([, capability]) => capability & ~hello.capabilities)?.[0];
+  return (
+    lacking && `its firmware was built without "${lacking}"; remove that key, or flash with --with ${lacking}`
+  );
 }
 
 export class BoardSession {
@@ -59,6 +66,7 @@ export class BoardSession {
   private earlier: Reply | undefined;
   private sampled = 0;
   private misses = 0;
+  private realTimeSentUs = -Infinity;
   private waiters: { sinceUs: number; done: (confirmed: boolean) => void; cancel: Cancel }[] = [];
   private counters: { atUs: number; value: Counters } | undefined;
   private counterReaders: ((counters: Counters | undefined) => void)[] = [];
@@ -226,6 +234,15 @@ export class BoardSession {
     this.link.request({ type: wire.MESSAGE_CLOCK, tries: 1, done });
   }
 
+  private sendRealTime(): void {
+    const nowUs = this.clock.nowUs();
+    if (nowUs - this.realTimeSentUs < REAL_TIME_INTERVAL_US) return;
+    const body = realTimeMessage(this.history, this.clock, this.service.hostClockErrorUs);
+    if (!body) return;
+    this.realTimeSentUs = nowUs;
+    this.link.request({ type: wire.MESSAGE_REAL_TIME, body, tries: 1 });
+  }
+
   private takeSample(reply: Reply): void {
     const times = readClockReply(reply.body);
     if (!times) return;
@@ -252,6 +269,7 @@ export class BoardSession {
       stampErrorUs: 2 ** -(earlier || this.sampled === 0 ? times.recentAccuracy : times.worstAccuracy) * 1e6,
     });
     this.earlier = reply;
+    if (this.board.reflector) this.sendRealTime();
     this.sampled++;
     while (earlier && this.waiters[0] && this.waiters[0].sinceUs <= earlier.sentUs) {
       const waiter = this.waiters.shift()!;

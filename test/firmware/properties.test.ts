@@ -11,6 +11,8 @@ const bytes = (maxLength: number) =>
   fc.uint8Array({ maxLength, size: 'max' }).map((each) => Buffer.from(each));
 const BUSY = {
   errorReturn: true,
+  reflector: { perSecond: 65535 },
+  meter: {},
   ports: TWO_PORTS.map((port) => ({
     ...port,
     stamps: ['receive', 'internal', 'transmit'],
@@ -59,9 +61,10 @@ it('no frame makes the core leave its buffers, write past the packet, or read wh
         const { packet } = board.hosts[0];
         packet.fill(i ? 0xff : 0x00);
         const sent = board.feed(frame);
-        // Only an ICMP error is longer than what caused it.
+        // Only an ICMP error or a reflection is longer than what caused it.
         const end = Math.max(
           frame.length,
+          packet[9] === 17 ? 69 : 0,
           sent[0]?.bytes.length ?? 0,
           packet[9] === 1 && packet[1] === 0xc0 ? 96 : 0,
         );

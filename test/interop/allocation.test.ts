@@ -15,7 +15,13 @@ function trafficScript(slipEvery: number) {
     { address: '10.0.1.2/24', stamps: ['receive', 'transmit'] },
     { address: '10.0.2.1/24', stamps: ['internal', 'transmit'] },
   ];
-  const stored = benchBoard({ ports, errorReturn: true, rules: [{ protocol: 6, drop: true }] }).store.record;
+  const stored = benchBoard({
+    ports,
+    errorReturn: true,
+    reflector: {},
+    meter: {},
+    rules: [{ protocol: 6, drop: true }],
+  }).store.record;
   return `${builtFirmware('virtual')}
     var packets = ${arrays(packets)}, frames = ${arrays(packets.map((each) => slip(each).subarray(0, 128)))};
     var fixed = ${arrays([stored, slip(message(1, 1), true)])};

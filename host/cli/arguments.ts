@@ -32,3 +32,17 @@ export function addExamples(command: Command, ...examples: string[]): Command {
     `\n${title}:\n${examples.map((example) => `  hopstamp ${example}`).join('\n')}`,
   );
 }
+
+export interface Endpoint {
+  host: string;
+  port: number;
+}
+
+/** Reads PORT, ADDRESS:PORT or [IPV6]:PORT. Port 0 is any free one. */
+export function listenAddress(defaultHost: string): (text: string) => Endpoint {
+  return (text) => {
+    const [, bracketed, plain, port] = /^(?:(?:\[(.+)\]|([^:]*)):)?(\d+)$/.exec(text) ?? [];
+    if (port === undefined) throw new InvalidArgumentError('Use PORT, ADDRESS:PORT or [IPV6]:PORT.');
+    return { host: bracketed ?? (plain || defaultHost), port: integerFrom(0, 65535)(port) };
+  };
+}

@@ -6,7 +6,6 @@ import {
   REAL_TIME_RATE,
   REAL_TIME_READING,
   REAL_TIME_REAL,
-  REAL_TIME_SECONDS,
 } from '../wire/control';
 import { ESTIMATE_SCALE_SHIFT, ESTIMATE_SYNCHRONISED, ESTIMATE_UNKNOWN } from '../wire/twamp';
 import { arriving, time } from './buffers';
@@ -22,8 +21,8 @@ export function setRealTime(): void {
   copyBytes(mapping, 0, arriving, MESSAGE_BODY, REAL_TIME_BYTES);
 }
 
-/** Sets `elapsed` to `time` less the mapping's reading. Returns whether the mapping holds that long. */
-function findElapsed(): boolean {
+/** Sets `elapsed` to `time` less the mapping's reading. Returns whether that is less than `seconds`. */
+function findElapsed(seconds: number): boolean {
   putWordsIn(elapsed, 0, time, 0, 4);
   let borrow = 0;
   for (let i = 0; i < 8; i++) {
@@ -31,16 +30,15 @@ function findElapsed(): boolean {
     elapsed[7 - i] = difference;
     borrow = difference < 0 ? -1 : 0;
   }
-  return (
-    mapping[REAL_TIME_ESTIMATE + 1] !== 0 &&
-    wordOf(elapsed, 0) === 0 &&
-    wordOf(elapsed, 2) < REAL_TIME_SECONDS
-  );
+  return mapping[REAL_TIME_ESTIMATE + 1] !== 0 && wordOf(elapsed, 0) === 0 && wordOf(elapsed, 2) < seconds;
 }
 
-/** Puts `time` in `realTime`: as real time if that is known, else as it is. Returns the clock's Error Estimate. */
-export function convertTime(): number {
-  if (!findElapsed()) {
+/**
+ * Puts `time` in `realTime`: as real time if the mapping is under `seconds` old (at most 256), else as it is.
+ * Returns the clock's Error Estimate.
+ */
+export function convertTime(seconds: number): number {
+  if (!findElapsed(seconds)) {
     putWordsIn(realTime, 0, time, 0, 4);
     return ESTIMATE_UNKNOWN;
   }

@@ -1,5 +1,6 @@
 // The board's TWAMP Light and STAMP reflector.
 import { CONFIG_REFLECT_PER_SECOND, CONFIG_REFLECT_PORT } from '../wire/config';
+import { REAL_TIME_SECONDS } from '../wire/control';
 import {
   COUNT_REFLECTED,
   DROP_BAD_CHECKSUM,
@@ -23,6 +24,7 @@ import {
 } from '../wire/ipv4';
 import {
   ESTIMATE_UNKNOWN,
+  LOWEST_SENDER_PORT,
   TEST_ERROR_ESTIMATE,
   TEST_RECEIVE_TIMESTAMP,
   TEST_SENDER_BYTES,
@@ -59,11 +61,11 @@ export function reflect(accuracy: number): number {
   let udpBytes = word(IP_HEADER_BYTES + UDP_LENGTH);
   const fits =
     udpBytes >= UDP_HEADER_BYTES + TEST_SENDER_BYTES && IP_HEADER_BYTES + udpBytes <= state[STATE_LENGTH]!;
-  if (!fits || word(IP_HEADER_BYTES) === 0) return drop(DROP_MALFORMED_REQUEST);
+  if (!fits || word(IP_HEADER_BYTES) < LOWEST_SENDER_PORT) return drop(DROP_MALFORMED_REQUEST);
   if (word(CHECKSUM_AT) !== 0 && udpSum(udpBytes) !== 0xffff) return drop(DROP_BAD_CHECKSUM);
   if (!withinLimit(STATE_REFLECT_LIMIT, config[CONFIG_REFLECT_PER_SECOND]!))
     return drop(DROP_REFLECTION_LIMITED);
-  state[STATE_REFLECT_ESTIMATE] = widenEstimate(convertTime(), accuracy);
+  state[STATE_REFLECT_ESTIMATE] = widenEstimate(convertTime(REAL_TIME_SECONDS - 1), accuracy);
   if (isBounced(packet, TEST_AT, udpBytes - UDP_HEADER_BYTES, wordOf(realTime, 0), wordOf(realTime, 2))) {
     return drop(DROP_REFLECTION_BOUNCED);
   }
@@ -81,15 +83,17 @@ export function reflect(accuracy: number): number {
   putWord(IP_HEADER_BYTES + UDP_LENGTH, udpBytes);
   putWord(CHECKSUM_AT, 0);
   putWord(CHECKSUM_AT, ~udpSum(udpBytes));
-  count(COUNT_REFLECTED);
   const verdict = sendOwn();
-  return verdict === SEND ? SEND | STAMP_TRANSMIT : verdict;
+  if (verdict !== SEND) return verdict;
+  count(COUNT_REFLECTED);
+  return SEND | STAMP_TRANSMIT;
 }
 
 /** Fills in the time of sending. */
 export function stampReflection(accuracy: number): void {
   const onReceipt = state[STATE_REFLECT_ESTIMATE]!;
-  const now = convertTime();
+  // Both stamps must be on one scale, even if the mapping lapses between them.
+  const now = convertTime(onReceipt === ESTIMATE_UNKNOWN ? 0 : 2 * REAL_TIME_SECONDS);
   copyBytes(packet, TEST_AT + TEST_TIMESTAMP, realTime, 0, 8);
   putWord(TEST_AT + TEST_ERROR_ESTIMATE, now === ESTIMATE_UNKNOWN ? now : widenEstimate(onReceipt, accuracy));
   adjustChecksum(CHECKSUM_AT, 0, sumBytes(packet, TEST_AT + TEST_TIMESTAMP, TEST_AT + TEST_SENDER_BYTES));

@@ -1,16 +1,17 @@
 // The layout work of a stateless TWAMP Light and STAMP reflector. The host's reflector calls it too.
 import {
-  TEST_RECEIVE_TIMESTAMP,
+  STAMP_BYTES,
   TEST_REFLECTOR_BYTES,
   TEST_SENDER_BYTES,
   TEST_SENDER_ERROR_ESTIMATE,
   TEST_SENDER_SEQUENCE,
   TEST_SENDER_TIMESTAMP,
   TEST_SENDER_TTL,
+  TEST_SHORTEST_REPLY_BYTES,
   TEST_TIMESTAMP,
 } from '../wire/twamp';
 import { copyBytes } from './bytes';
-import { putWordIn, wordOf } from './words';
+import { wordOf } from './words';
 
 /** A round trip is taken to be shorter than this. */
 const LOOP_SECONDS = 64;
@@ -26,7 +27,7 @@ export function isBounced(
   secondsHigh: number,
   secondsLow: number,
 ): boolean {
-  if (length < TEST_REFLECTOR_BYTES || bytes[at + TEST_SENDER_ERROR_ESTIMATE + 1] === 0) return false;
+  if (length < TEST_SHORTEST_REPLY_BYTES || bytes[at + TEST_SENDER_ERROR_ESTIMATE + 1] === 0) return false;
   const age = secondsLow + 1 - wordOf(bytes, at + TEST_SENDER_TIMESTAMP + 2);
   return (
     (age & 0xffff) <= LOOP_SECONDS &&
@@ -37,8 +38,8 @@ export function isBounced(
 /** Turns a sender's payload into the reply, with zeros for our two times and Error Estimate. Returns its length. */
 export function layOutReflection(bytes: Uint8Array, at: number, length: number, senderTtl: number): number {
   copyBytes(bytes, at + TEST_SENDER_SEQUENCE, bytes, at, TEST_SENDER_BYTES);
-  for (let i = TEST_TIMESTAMP; i < TEST_RECEIVE_TIMESTAMP + 8; i++) bytes[at + i] = 0;
-  putWordIn(bytes, at + TEST_SENDER_TTL - 2, 0);
+  for (let i = TEST_TIMESTAMP; i < TEST_SENDER_SEQUENCE; i++) bytes[at + i] = 0;
+  for (let i = TEST_SHORTEST_REPLY_BYTES; i < STAMP_BYTES; i++) bytes[at + i] = 0;
   bytes[at + TEST_SENDER_TTL] = senderTtl;
   return length > TEST_REFLECTOR_BYTES ? length : TEST_REFLECTOR_BYTES;
 }

@@ -16,19 +16,16 @@ export function boundInMilliseconds(errorUs: number): string {
   return `±${(Math.ceil((errorUs / 1000) * 10 ** decimals) / 10 ** decimals).toFixed(decimals)}`;
 }
 
-export function roundTripLines({
-  sent,
-  received,
-  lost,
-  duplicates,
-  reordered,
-  rttUs,
-}: RoundTripSummary): string[] {
+export function totalsLine({ sent, received, lost, duplicates, reordered }: RoundTripSummary): string {
   const loss = sent > 0 ? ` (${Number(((100 * lost) / sent).toFixed(2))}%)` : '';
-  const totals = `${sent} sent, ${received} received, ${lost} lost${loss}, ${duplicates} duplicated, ${reordered} reordered`;
-  if (!rttUs) return [totals];
+  return `${sent} sent, ${received} received, ${lost} lost${loss}, ${duplicates} duplicated, ${reordered} reordered`;
+}
+
+export function roundTripLines(summary: RoundTripSummary): string[] {
+  const { rttUs } = summary;
+  if (!rttUs) return [totalsLine(summary)];
   const figures = (['min', 'median', 'p95', 'max'] as const).map(
     (key) => `${key} ${milliseconds(rttUs[key])}`,
   );
-  return [totals, `round trip, ms: ${figures.join(', ')}`];
+  return [totalsLine(summary), `round trip, ms: ${figures.join(', ')}`];
 }

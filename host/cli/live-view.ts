@@ -12,13 +12,19 @@ export class Sparkline {
   }
 
   get highest(): number {
-    return Math.max(0, ...this.values.map((value) => value ?? 0));
+    return Math.max(...this.values.map((value) => value ?? -Infinity));
   }
 
-  /** The tallest bar stands for `top`. */
-  draw(top = this.highest): string {
+  get lowest(): number {
+    return Math.min(...this.values.map((value) => value ?? Infinity));
+  }
+
+  /** The tallest bar stands for `top`, and the shortest for `bottom`. */
+  draw(top = this.highest, bottom = 0): string {
     const bar = (value: number): string =>
-      SPARKS[Math.max(0, Math.min(7, Math.floor((8 * value) / (top || 1))))]!;
+      SPARKS[
+        Math.max(0, Math.min(7, Math.floor((8 * (value - bottom)) / (top > bottom ? top - bottom : 1))))
+      ]!;
     return this.values.map((value) => (value === null ? '·' : bar(value))).join('');
   }
 }

@@ -29,7 +29,7 @@ export class RoundTrips {
     return reordered;
   }
 
-  summary(): RoundTripSummary {
+  summary(mostSorted?: number): RoundTripSummary {
     const { sent, lost, duplicates, reordered, rttUs } = this;
     return {
       sent,
@@ -37,7 +37,7 @@ export class RoundTrips {
       lost,
       duplicates,
       reordered,
-      rttUs: rttUs.distribution(),
+      rttUs: rttUs.distribution(1, mostSorted),
       rttJitterUs: rttUs.jitter(),
     };
   }

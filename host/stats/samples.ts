@@ -50,10 +50,15 @@ export class Samples {
     return this.count < 2 ? null : roundTo(this.changes / (this.count - 1), decimals);
   }
 
-  /** Percentiles are samples, by nearest rank. The median of an even number is the mean of the middle two. */
-  distribution(decimals = 1): Distribution | null {
+  /**
+   * Percentiles are samples, by nearest rank. The median of an even number is the mean of the middle two.
+   * A live view gives `mostSorted`, to take them from an even selection and not hold up measuring.
+   */
+  distribution(decimals = 1, mostSorted = Infinity): Distribution | null {
     if (this.count === 0) return null;
-    const sorted = this.kept.slice(0, this.count).sort();
+    const kept = this.kept.subarray(0, this.count);
+    const pick = (_: number, i: number): number => kept[Math.floor((i * kept.length) / mostSorted)]!;
+    const sorted = (kept.length > mostSorted ? new Float64Array(mostSorted).map(pick) : kept.slice()).sort();
     const rank = (percent: number): number => sorted[Math.ceil((percent * sorted.length) / 100) - 1]!;
     const round = (value: number): number => roundTo(value, decimals);
     return {

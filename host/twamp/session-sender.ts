@@ -1,0 +1,265 @@
+// Sends one session's probes on their schedule, and accounts for each. Sending never waits for receiving.
+import { randomFillSync, randomInt } from 'node:crypto';
+import { STAMP_BYTES } from '../../firmware/wire/twamp';
+import type { Cancel, HostClock } from '../../hal/host';
+import { Random } from '../../hal/mock/random';
+import { roundTo } from '../stats/samples';
+import { ntpAt, unixNsAt } from '../time/ntp';
+import { peerText, withoutZone } from './addresses';
+import type { Peer } from './addresses';
+import { dscpOf, tosOf } from './dscp';
+import { estimateSource } from './error-estimate';
+import { Flights } from './flights';
+import type { Mode } from './modes';
+import type { Datagram, UdpSocket } from './network';
+import { delaysOf, hopsOf } from './reply-times';
+import type { Delays } from './reply-times';
+import type { TwampProbe, TwampSummary } from './results';
+import { gapUs } from './schedule';
+import type { Slot } from './schedule';
+import { SessionStats } from './session-stats';
+import { Oddities, warningsOf } from './session-warnings';
+import type { Reply, TestPackets } from './test-packets';
+
+/** Replies are read after this many probes in a row. */
+const MOST_AT_ONCE = 32;
+/** After a longer stall the schedule starts afresh, instead of sending all that it missed. */
+const MOST_BEHIND_US = 100_000;
+/** Losses are declared in rounds this far apart. */
+const SWEEP_US = 20_000;
+
+export interface SenderPlan {
+  session: number;
+  mode: Mode | 'light';
+  reflector: Peer;
+  count: number;
+  slots: readonly Slot[];
+  paddingBytes: number;
+  zeroPadding: boolean;
+  dscp: number;
+  kernelTimestamps: boolean;
+  timeoutUs: number;
+  /** How long after the last probe to listen for duplicates, when every probe has its reply. */
+  lingerUs: number;
+}
+
+const tenths = (us: number | null | undefined): number | null =>
+  us === null || us === undefined ? null : roundTo(us, 1);
+
+export class SessionSender {
+  done = false;
+  private readonly stats: SessionStats;
+  private readonly seen = new Oddities();
+  private readonly flights: Flights;
+  /** Results that wait for an earlier probe's, so that all come out in the order sent. */
+  private readonly waiting = new Map<number, TwampProbe>();
+  private readonly packet: Buffer;
+  private readonly target: string;
+  private readonly estimateAt: (nowUs: number) => number;
+  private readonly random = new Random(randomInt(2 ** 32));
+  private count: number;
+  private settled = 0;
+  private dueUs = 0;
+  private firstSentUs = 0;
+  private lastSentUs = 0;
+  private endUs = Infinity;
+  private cancelSending: Cancel | undefined;
+
+  constructor(
+    private readonly plan: SenderPlan,
+    private readonly socket: UdpSocket,
+    private readonly packets: TestPackets,
+    private readonly clock: HostClock,
+    private readonly hooks: { onProbe?: ((probe: TwampProbe) => void) | undefined; onDone?: () => void },
+  ) {
+    this.count = plan.count;
+    this.stats = new SessionStats(plan.mode === 'light');
+    this.flights = new Flights(plan.count);
+    this.packet = Buffer.alloc(packets.layout.probeBytes + plan.paddingBytes);
+    this.target = peerText(plan.reflector);
+    this.estimateAt = estimateSource(clock);
+    socket.listen(
+      (datagram) => this.receive(datagram),
+      (reason) => {
+        this.seen.unsent++;
+        this.seen.sendError = reason;
+      },
+    );
+  }
+
+  start(atUs: number): void {
+    this.dueUs = Math.max(atUs, this.clock.nowUs()) + gapUs(this.plan.slots, 0, this.random);
+    this.sendDue();
+    this.sweep();
+  }
+
+  /** Sends no more, and gives the probes in flight `graceUs` to come back. */
+  finish(graceUs: number): void {
+    if (this.done) return;
+    this.cancelSending?.();
+    this.count = this.stats.trips.sent;
+    this.endUs = Math.min(this.endUs, this.clock.nowUs() + graceUs);
+  }
+
+  /** With `mostSorted`, percentiles are quick estimates from that many samples. */
+  summary(mostSorted?: number): TwampSummary {
+    const { plan, socket, seen, target } = this;
+    const figures = this.stats.summary(mostSorted);
+    return {
+      type: 'summary',
+      format: 1,
+      protocol: 'twamp',
+      source: peerText(socket.local),
+      target,
+      session: plan.session,
+      mode: plan.mode,
+      dscp: plan.dscp,
+      packetBytes: this.packet.length,
+      kernelTimestamps: plan.kernelTimestamps,
+      sendingSeconds: roundTo((this.lastSentUs - this.firstSentUs) / 1e6, 6),
+      ...figures,
+      late: seen.late,
+      strays: seen.strays,
+      damaged: seen.damaged,
+      warnings: warningsOf(seen, {
+        ...figures,
+        light: plan.mode === 'light',
+        overflows: socket.overflows(),
+        target,
+      }),
+    };
+  }
+
+  private sendDue(): void {
+    const { clock, plan } = this;
+    const { trips } = this.stats;
+    const nowUs = clock.nowUs();
+    this.dueUs = Math.max(this.dueUs, nowUs - MOST_BEHIND_US);
+    for (let burst = 0; burst < MOST_AT_ONCE && this.dueUs <= nowUs && trips.sent < this.count; burst++) {
+      this.sendProbe();
+      this.dueUs += gapUs(plan.slots, trips.sent, this.random);
+    }
+    if (trips.sent < this.count)
+      this.cancelSending = clock.after(this.dueUs - clock.nowUs(), () => this.sendDue());
+  }
+
+  private sendProbe(): void {
+    const { packet, packets, flights, plan } = this;
+    const { probeBytes } = packets.layout;
+    if (this.stats.trips.sent - this.settled === flights.capacity) this.giveUpOldest();
+    const sequence = this.stats.trips.sent++;
+    const slot = flights.slotOf(sequence);
+    packet.fill(0, 0, probeBytes);
+    if (!plan.zeroPadding) randomFillSync(packet, probeBytes);
+    // A STAMP reflector expects zeros up to the end of its own fields.
+    if (plan.mode === 'light') packet.fill(0, 0, Math.min(packet.length, STAMP_BYTES));
+    const nowUs = (this.lastSentUs = flights.sentUs[slot] = this.clock.nowUs());
+    if (sequence === 0) this.firstSentUs = nowUs;
+    flights.answered[slot] = 0;
+    flights.timestamp[slot] = packets.send(
+      this.socket,
+      packet,
+      { fieldBytes: probeBytes, sequence, estimate: this.estimateAt(nowUs) },
+      { ...plan.reflector, tos: tosOf(plan.dscp), onSent: (atUs) => (flights.sentUs[slot] = atUs) },
+    );
+  }
+
+  private receive(datagram: Datagram): void {
+    if (this.done) return;
+    const outcome = this.match(datagram);
+    if (outcome === 'duplicates') this.stats.trips.duplicates++;
+    else if (typeof outcome === 'string') this.seen[outcome]++;
+    else this.measure(outcome, datagram);
+  }
+
+  /** The first reply to a probe, in time; or what to count the packet among. */
+  private match({
+    bytes,
+    address,
+    port,
+    atUs,
+  }: Datagram): Reply | 'strays' | 'damaged' | 'duplicates' | 'late' {
+    const { plan, flights } = this;
+    const { trips, loss } = this.stats;
+    if (port !== plan.reflector.port || withoutZone(address) !== withoutZone(plan.reflector.address))
+      return 'strays';
+    const reply = this.packets.readReply(bytes);
+    if (!reply) return 'damaged';
+    const sequence = reply.senderSequence;
+    const slot = flights.slotOf(sequence);
+    const isRemembered = sequence < trips.sent && sequence >= trips.sent - flights.capacity;
+    if (!isRemembered || reply.senderTimestamp !== flights.timestamp[slot]) return 'strays';
+    loss.add(sequence, reply.sequence, !flights.answered[slot]);
+    if (flights.answered[slot]) return 'duplicates';
+    flights.answered[slot] = 1;
+    return sequence < this.settled || atUs - flights.sentUs[slot]! > plan.timeoutUs ? 'late' : reply;
+  }
+
+  private measure(reply: Reply, { atUs, ttl, tos }: Datagram): void {
+    const { plan, seen, flights, clock } = this;
+    const sequence = reply.senderSequence;
+    const sentUs = flights.sentUs[flights.slotOf(sequence)]!;
+    const own = { sent: ntpAt(clock, sentUs), elapsedUs: atUs - sentUs, estimate: this.estimateAt(atUs) };
+    const delays = delaysOf(reply, own, plan.mode === 'light');
+    if (delays.reflectorUs === null) seen.mistimed++;
+    if (tos !== undefined && dscpOf(tos) !== plan.dscp) seen.remarked++;
+    this.stats.trips.addReply(sequence, delays.rttUs);
+    this.waiting.set(sequence, this.resultOf(sequence, delays, hopsOf(reply.senderTtl), hopsOf(ttl)));
+    this.settleAnswered();
+  }
+
+  private resultOf(
+    sequence: number,
+    delays?: Delays,
+    forwardHops: number | null = null,
+    reverseHops: number | null = null,
+  ): TwampProbe {
+    const errorUs = delays?.errorUs ?? null;
+    return {
+      type: 'probe',
+      target: this.target,
+      session: this.plan.session,
+      sequence,
+      timeUnixMs:
+        Number(unixNsAt(this.clock, this.flights.sentUs[this.flights.slotOf(sequence)]!) / 1000n) / 1000,
+      lost: !delays,
+      rttUs: tenths(delays?.rttUs),
+      forwardUs: tenths(delays?.forwardUs),
+      reverseUs: tenths(delays?.reverseUs),
+      reflectorUs: tenths(delays?.reflectorUs),
+      errorUs: errorUs === null ? null : Math.ceil(errorUs + 0.05),
+      forwardHops,
+      reverseHops,
+    };
+  }
+
+  private settleAnswered(): void {
+    for (let probe; (probe = this.waiting.get(this.settled));) {
+      this.waiting.delete(this.settled++);
+      this.stats.add(probe);
+      this.hooks.onProbe?.(probe);
+    }
+  }
+
+  private giveUpOldest(): void {
+    this.waiting.set(this.settled, this.resultOf(this.settled));
+    this.settleAnswered();
+  }
+
+  private sweep(): void {
+    const { clock, flights, plan } = this;
+    const { trips } = this.stats;
+    const nowUs = clock.nowUs();
+    const isOver = nowUs >= this.endUs;
+    const isOverdue = (): boolean =>
+      this.settled < trips.sent &&
+      (isOver || nowUs - flights.sentUs[flights.slotOf(this.settled)]! > plan.timeoutUs);
+    // If this program was held up, the reply may be waiting in the socket.
+    if (isOverdue()) this.socket.drain();
+    while (isOverdue()) this.giveUpOldest();
+    const hasLingered = this.endUs !== Infinity || nowUs - this.lastSentUs >= plan.lingerUs;
+    this.done = this.settled === this.count && hasLingered;
+    if (this.done) this.hooks.onDone?.();
+    else clock.after(SWEEP_US, () => this.sweep());
+  }
+}

@@ -1,0 +1,195 @@
+import { connect } from 'node:net';
+import { describe, expect, it } from 'vitest';
+import { Simulation } from '../../../hal/mock/simulation';
+import { TwampClient } from '../../../host/twamp/client';
+import { MODES } from '../../../host/twamp/modes';
+import { plainNetwork } from '../../../host/twamp/network';
+import { hex, words } from '../../support/packets';
+import { until } from '../../support/programs';
+import {
+  ALICE,
+  KEYED,
+  LOCAL,
+  byteStream,
+  lacksIpv6,
+  measure,
+  serve,
+  tcpServer,
+  udpPeer,
+} from '../../support/twamp';
+import {
+  START,
+  acceptSession,
+  greeting,
+  ntpOf,
+  reflectorPacket,
+  request,
+  setUpResponse,
+  stop,
+} from '../../support/twamp-packets';
+
+const sending = (...parts: Buffer[]) =>
+  tcpServer((socket) => socket.on('error', () => {}).write(Buffer.concat(parts)));
+
+describe.each([LOCAL, '::1'])('at %s', (host) => {
+  it.skipIf(host === '::1' && lacksIpv6).each([...MODES, 'light'])('measures in %s mode', async (mode) => {
+    const light = mode === 'light';
+    const server = await serve({ address: host, ...(light ? { light } : KEYED) });
+    const summary = await measure(server, { host, ...(light ? { light } : { ...ALICE, modes: [mode] }) });
+    expect(summary).toMatchObject({ mode, sent: 10, received: 10, warnings: [] });
+    expect(summary.rttUs.min).toBeGreaterThan(0);
+  });
+});
+
+it('sends the control messages of the figures, and uses the port that it is given instead', async () => {
+  const reflector = await udpPeer((probe, reply) => reply(reflectorPacket(probe)));
+  let control;
+  const server = await tcpServer((socket) => {
+    control = byteStream(socket);
+    // Modes is a bit mask, and all the answers come joined.
+    control.write(greeting(0xf1), Buffer.alloc(48), acceptSession(0, reflector.port), Buffer.alloc(32));
+  });
+  const before = ntpOf(Date.now() - 1);
+  const summary = await measure(server, { timeoutSeconds: 1.5, reflectorPort: 862, startDelaySeconds: 0.25 });
+  const sent = await control.read(1000);
+  const start = sent.readBigUInt64BE(164 + 68);
+  const senderPort = Number(summary.source.split(':')[1]);
+  const asked = request({
+    senderPort,
+    receiverPort: 862,
+    sender: LOCAL,
+    receiver: LOCAL,
+    start,
+    timeout: 3n << 31n,
+  });
+  expect(sent).toEqual(Buffer.concat([setUpResponse(1), asked, START, stop(1)]));
+  expect(start).toBeGreaterThan(before + (1n << 30n));
+  expect(reflector.received[0].readBigUInt64BE(4)).toBeGreaterThan(start);
+  expect(summary.received).toBe(10);
+});
+
+it('sends zero addresses with -Z, and from the address and port of -S and -P', async () => {
+  let control;
+  const server = await tcpServer((socket) =>
+    (control = byteStream(socket)).write(greeting(1), Buffer.alloc(48), acceptSession(1, 0)),
+  );
+  const { port } = await serve({ light: true }).then((spare) => (spare.close(), spare));
+  await expect(
+    measure(server, { zeroAddresses: true, source: LOCAL, testPorts: { low: port, high: port } }),
+  ).rejects.toThrow('Accept 1');
+  expect((await control.read(1000)).subarray(164 + 12, 164 + 48)).toEqual(
+    Buffer.concat([words(port, port)], 36),
+  );
+});
+
+it('works when every control byte arrives by itself, encrypted', async () => {
+  const server = await serve(KEYED);
+  async function trickle(from, to) {
+    for await (const bytes of from.on('error', () => {}))
+      for (const byte of bytes)
+        await new Promise((sent) => to.write(Buffer.of(byte), () => setImmediate(sent)));
+    to.end();
+  }
+  const relay = await tcpServer((near) => {
+    const far = connect(server.port, LOCAL).setNoDelay();
+    for (const relayed of [trickle(near.setNoDelay(), far), trickle(far, near)]) relayed.catch(() => {});
+  });
+  expect(await measure(relay, ALICE)).toMatchObject({ mode: 'encrypted', received: 10 });
+});
+
+it('runs several sessions on one connection', async () => {
+  const server = await serve(KEYED);
+  const { summaries } = await measure(server, { ...ALICE, dscp: [0, 0, 0] });
+  expect(summaries).toMatchObject([0, 1, 2].map((session) => ({ session, received: 10, strays: 0 })));
+  await until(() => server.counters().connections === 0);
+  expect(server.counters()).toMatchObject({ acceptedConnections: 1, reflected: 30, droppedClients: 0 });
+});
+
+it('warns when it has an identity and the server offers only open mode', async () => {
+  expect((await measure(await serve(), ALICE)).warnings).toEqual([expect.stringContaining('only open mode')]);
+});
+
+it.each([
+  ['no modes', [greeting(0)], {}, /turned us away/],
+  ['only modes of other extensions', [greeting(0x60)], {}, /no mode that hopstamp knows \(Modes 0x60\)/],
+  [
+    'only secure modes',
+    [greeting(6)],
+    {},
+    /offers encrypted, authenticated mode, and not open; give an identity/,
+  ],
+  [
+    'a count over the limit',
+    [greeting(2, 65_536)],
+    ALICE,
+    /65536 rounds .* limit of 32768; .*--max-key-count/,
+  ],
+  ['a count of 2³² - 1', [greeting(2, 2 ** 32 - 1)], { ...ALICE, maxKeyCount: 65_536 }, /limit of 65536/],
+  ['a count of 0', [greeting(2, 0)], ALICE, /1024 or more/],
+  ['a refusal of the set-up', [greeting(1), Buffer.alloc(48).fill(5, 15, 16)], {}, /Accept 5.*busy/],
+  [
+    'an unknown Accept value',
+    [greeting(1), Buffer.alloc(48), acceptSession(77, 0)],
+    {},
+    /refused the session \(Accept 77\)/,
+  ],
+  ['no port', [greeting(1), Buffer.alloc(48), acceptSession(0, 0)], {}, /named no port/],
+  [
+    'a refusal to start',
+    [greeting(1), Buffer.alloc(48), acceptSession(0, 9), hex('02'), Buffer.alloc(31)],
+    {},
+    /refused to start/,
+  ],
+  ['a wrong HMAC', [greeting(4), Buffer.alloc(96)], ALICE, /wrong HMAC during the request/],
+])('ends with a clear error on %s', async (_, answers, options, message) => {
+  const failure = await measure(await sending(...answers), options).catch((error) => error);
+  expect([failure.name, failure.message]).toEqual(['HopstampError', expect.stringMatching(message)]);
+});
+
+it('ends with a clear error when the server hangs up, says nothing, or is not there', async () => {
+  await expect(measure(await tcpServer((socket) => socket.end('SSH-2.0\r\n')))).rejects.toThrow(
+    /closed the connection during its greeting/,
+  );
+  const clock = new Simulation();
+  let failure;
+  measure(await sending(), {}, { network: { clock } }).catch((error) => (failure = error));
+  await until(() => (clock.run(5), failure));
+  expect(failure.message).toMatch(/did not send in time/);
+  const gone = await serve().then((server) => (server.close(), server));
+  await expect(measure(gone)).rejects.toThrow(/nothing listens there.*--light/);
+});
+
+it('keeps what it measured when the server goes away', async () => {
+  const server = await serve();
+  const client = await TwampClient.start({
+    host: LOCAL,
+    port: server.port,
+    count: 10_000,
+    schedule: '0.005f',
+  });
+  await until(() => client.summaries()[0].received >= 3);
+  server.close();
+  const [{ sent, received, lost, warnings }] = await client.done;
+  expect([received >= 3, received + lost, warnings[0]]).toEqual([
+    true,
+    sent,
+    expect.stringContaining('cut short'),
+  ]);
+});
+
+describe('on plain sockets', () => {
+  const network = plainNetwork('this is a test');
+
+  it('measures, and knows no reverse hops', async () => {
+    const summary = await measure(await serve({}, { network }), {}, { network });
+    expect(summary).toMatchObject({ received: 10, kernelTimestamps: false, reverse: { hops: null } });
+  });
+
+  it('refuses a DSCP that it could not set', async () => {
+    const server = await serve({}, { network });
+    await expect(measure(server, { dscp: [46] }, { network })).rejects.toThrow(/DSCP cannot be set here/);
+    await expect(
+      measure(server, { dscp: [46] }, { network: { ...network, shortcoming: undefined } }),
+    ).rejects.toThrow('Accept 3');
+  });
+});

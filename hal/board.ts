@@ -20,4 +20,6 @@ export interface BoardHal {
   /** At most four, in the order of the configuration's ports. */
   readonly ports: readonly Port[];
   readonly store?: Store;
+  /** Stops the board and gives the control port back to the runtime's console, so that it can be flashed. */
+  release?(): void;
 }

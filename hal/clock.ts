@@ -11,6 +11,8 @@ export interface Clock {
   /** How far the rate may stray from its mean over half a minute. Every error bound rests on this. */
   readonly wanderPpm: number;
   read(into: Time): void;
+  /** The same reading in seconds, below 2³². The line card prefers it where an interpreter makes `read` slow. */
+  readonly seconds?: () => number;
 }
 
 /** The best accuracy that is true of a time that may be `errorSeconds` off. */

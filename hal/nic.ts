@@ -11,6 +11,8 @@ export interface NicHost {
   received(length: number, accuracy: Accuracy): void;
   /** Call for each frame that was lost for want of room. */
   overflowed(): void;
+  /** Call for each packet that `send` took and later gave up on. */
+  unsent(): void;
 }
 
 /** A network interface that carries whole IP packets and knows when they were on the wire. */

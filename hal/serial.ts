@@ -1,30 +1,42 @@
 import type { Accuracy, Time } from './clock';
 
-/** What the line card lends to a serial driver. The buffer is shared by all ports. */
+/** What the line card lends to a serial driver. The buffers are shared by all ports. */
 export interface SerialHost {
   readonly input: Uint8Array;
-  /** Call with new bytes at the start of `input`. Never from inside `write`. */
-  received(length: number): void;
-  /** Call when bytes were lost, before passing on those that followed them. */
-  overflowed(): void;
+  /** Call with new bytes, at least one, at the start of `input`. Never from inside `write`. */
+  readonly received: (length: number) => void;
 }
 
 /** A byte stream. */
-export interface Serial {
+export interface Serial<Host = SerialHost> {
   /** The bit rate where a UART paces the bytes (8N1). 0 for USB and pseudo-terminals, which ignore theirs. */
   readonly baud: number;
-  open(host: SerialHost): void;
+  readonly open: (host: Host) => void;
   /** Writes the first `length` bytes, all or none. The caller reuses the buffer afterwards. */
-  write(bytes: Uint8Array, length: number): boolean;
+  write: (bytes: Uint8Array, length: number) => boolean;
 }
 
-/** A byte stream that carries SLIP, and so has to say when its frames were on the wire. */
-export interface SlipSerial extends Serial {
+/**
+ * A frame ended before the driver passed it on, and after its bytes had had time to arrive. To know from when
+ * to count that time, the line card needs `idle` every few milliseconds, or `started` ahead of every burst.
+ */
+export interface SlipHost extends SerialHost {
+  readonly time: Time;
+  /** Call with, in `time`, the start bit of the next byte that will be passed on. */
+  started(): void;
   /**
-   * When the last bit of a frame arrived. Called from inside `received`: the frame took `wireBytes`, its closing
-   * END included, and `bytesAfter` more followed it in this call.
+   * Call on any one port, for all of them, at most once in each turn of the runtime's event loop.
+   * True when no port has passed on a byte since the last call.
    */
-  receiveTime(into: Time, wireBytes: number, bytesAfter: number): Accuracy;
+  readonly idle: () => boolean;
+  /** Call when bytes were lost, at most `withinBytes` after the last one that was passed on. */
+  overflowed(withinBytes: number): void;
+}
+
+/** A byte stream that carries SLIP, at 4,800 baud or more. */
+export interface SlipSerial extends Serial<SlipHost> {
+  /** How long a byte that has arrived may stay hidden from the runtime's event loop. Under a second. */
+  readonly hiddenSeconds: number;
   /** When the first bit of the next `write` would leave. The packet is stamped and framed in between. */
   transmitTime(into: Time): Accuracy;
 }

@@ -4,10 +4,14 @@ import { CONFIG_WORDS, MAX_PORTS } from '../wire/config';
 import { CLOCK_WORDS, HELLO_WORDS, MESSAGE_BYTES, REPLY_BYTES } from '../wire/control';
 import { COUNTERS } from '../wire/counters';
 
+/** Never used. It lets the range check see that a record which starts in a packet ends in the buffer. */
+const SPARE_BYTES = 60;
 /** The IP packet being handled. */
-export const packet = new Uint8Array(PACKET_BYTES);
+export const packet = new Uint8Array(PACKET_BYTES + SPARE_BYTES);
 /** The time of the event being handled, on the board's own clock: NTP format, high half first. */
 export const time = new Uint16Array(4);
+/** The bits of a double, low word first, for `timeFromDouble`. */
+export const double = new Uint16Array(4);
 /** Whom a NIC with link addresses should send `packet` to. */
 export const nextHop = new Uint16Array(2);
 

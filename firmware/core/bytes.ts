@@ -15,6 +15,24 @@ export function copyBytes(
   for (let i = 0; i < count; i++) to[toAt + i] = from[fromAt + i]!;
 }
 
+/** `copyBytes` in words of 32 bits, between two arrays. @inline */
+export function copyLongs(
+  to: Uint8Array,
+  toFirst: number,
+  from: Uint8Array,
+  fromFirst: number,
+  count: number,
+): void {
+  for (let i = 0; i < count; i++) {
+    const toAt = (toFirst + i) << 2;
+    const fromAt = (fromFirst + i) << 2;
+    to[toAt] = from[fromAt]!;
+    to[toAt + 1] = from[fromAt + 1]!;
+    to[toAt + 2] = from[fromAt + 2]!;
+    to[toAt + 3] = from[fromAt + 3]!;
+  }
+}
+
 /** How many bytes from `start` need no escape: none is SLIP_END, SLIP_ESCAPE or `also`. */
 export function plainRun(bytes: Uint8Array, start: number, count: number, also: number): number {
   for (let i = 0; i < count; i++) {
@@ -30,6 +48,17 @@ export function sumBytes(bytes: Uint8Array, start: number, end: number): number 
   const last = end - 1;
   for (let at = start; at < last; at += 2)
     sum = (sum & 0xffff) + (sum >> 16) + (bytes[at]! << 8) + bytes[at + 1]!;
+  sum = (sum & 0xffff) + (sum >> 16);
+  return (sum + (sum >> 16)) & 0xffff;
+}
+
+/** `sumBytes` over at most 15 words of 32 bits, as in an IP header or a record: too few to need folding on the way. */
+export function sumLongs(bytes: Uint8Array, first: number, count: number): number {
+  let sum = 0;
+  for (let i = 0; i < count; i++) {
+    const at = (first + i) << 2;
+    sum += ((bytes[at]! + bytes[at + 2]!) << 8) + bytes[at + 1]! + bytes[at + 3]!;
+  }
   sum = (sum & 0xffff) + (sum >> 16);
   return (sum + (sum >> 16)) & 0xffff;
 }

@@ -82,11 +82,17 @@ function limitSetting(at: number, most: number): void {
   if (config[at]! > most) config[at] = most;
 }
 
+export function forgetConfiguration(): void {
+  for (let i = 0; i < CONFIG_WORDS; i++) config[i] = 0;
+  hello[HELLO_CONFIG_CRC] = 0;
+  hello[HELLO_CONFIG_CRC + 1] = 0;
+}
+
 /** Takes the configuration between two offsets of `arriving`. A bad one changes nothing. */
 export function configure(start: number, end: number): boolean {
   if (end < start + 2 || wordOf(arriving, start) !== CONFIG_FORMAT || !readRuns(start + 2, end, false))
     return false;
-  for (let i = 0; i < CONFIG_WORDS; i++) config[i] = 0;
+  forgetConfiguration();
   readRuns(start + 2, end, true);
   limitSetting(CONFIG_PORT_COUNT, hello[HELLO_PORTS]! < MAX_PORTS ? hello[HELLO_PORTS]! : MAX_PORTS);
   limitSetting(CONFIG_ROUTE_COUNT, MAX_ROUTES);

@@ -25,6 +25,7 @@ import {
   HELLO_BOOT_ID,
   HELLO_BOOT_SECONDS,
   HELLO_CAPABILITIES,
+  HELLO_CLOCK_BITS,
   HELLO_EPOCH,
   HELLO_FIRMWARE_VERSION,
   HELLO_HAS_EPOCH,
@@ -45,7 +46,10 @@ import {
   MESSAGE_PASSED_PACKET,
   MESSAGE_REFUSED,
   MESSAGE_SEND_PACKET,
+  MESSAGE_RELEASE,
   MESSAGE_SEQUENCE,
+  MESSAGE_TRIAL_CONFIGURATION,
+  MESSAGE_TRIAL_PACKET,
   MESSAGE_TYPE,
   MESSAGE_VERSION,
   REAL_TIME_BYTES,
@@ -74,14 +78,14 @@ import {
   time,
 } from './buffers';
 import { copyBytes, crc, crc32 } from './bytes';
-import { configure } from './configure';
+import { configure, forgetConfiguration } from './configure';
 import { count, drop } from './count';
 import { frameBytes } from './framing';
 import { drainMeter } from './meter';
 import { setRealTime } from './real-time';
-import { headerFault } from './receive';
-import { sendOwn } from './route';
-import { DROP } from './verdict';
+import { headerFault, receive } from './receive';
+import { passToHost, sendOwn } from './route';
+import { DROP, SEND } from './verdict';
 import { putWordIn, putWordsIn, wordOf } from './words';
 
 const CAPABILITIES =
@@ -138,12 +142,16 @@ function noteTime(at: number): void {
   for (let i = 0; i < 4; i++) clockSample[at + i] = time[i]!;
 }
 
-/** Takes a configure message that the board stored, from the start of `arriving`. */
-export function restoreConfiguration(length: number): boolean {
-  return isIntact(length) && configure(MESSAGE_BODY, length - MESSAGE_CRC_BYTES);
+/** Takes a configure message that the board stored, from the start of `arriving`; without one, no port is up. */
+export function restoreConfiguration(length: number): void {
+  forgetConfiguration();
+  if (isIntact(length)) configure(MESSAGE_BODY, length - MESSAGE_CRC_BYTES);
 }
 
-/** Routes the packet in an accepted MESSAGE_SEND_PACKET, before `answerMessage`. Returns a verdict. */
+/**
+ * Handles the packet in an accepted message, before `answerMessage`, and returns a verdict. A trial packet counts
+ * as having come in on port 0, and whatever it causes goes back to the host.
+ */
 export function takeHostPacket(length: number): number {
   const sequence = wordOf(arriving, MESSAGE_SEQUENCE);
   const bytes = length - MESSAGE_BODY - MESSAGE_CRC_BYTES;
@@ -152,6 +160,10 @@ export function takeHostPacket(length: number): number {
   state[STATE_HAS_SENT_PACKET] = 1;
   state[STATE_SENT_SEQUENCE] = sequence;
   if (bytes <= PACKET_BYTES) copyBytes(packet, 0, arriving, MESSAGE_BODY, bytes);
+  if (arriving[MESSAGE_TYPE] === MESSAGE_TRIAL_PACKET) {
+    const verdict = receive(0, bytes & 0x3ff, hello[HELLO_CLOCK_BITS]!);
+    return (verdict & SEND) !== 0 ? passToHost() : verdict;
+  }
   const fault = headerFault(bytes);
   return fault === 0 ? sendOwn() : drop(fault);
 }
@@ -178,10 +190,13 @@ export function answerMessage(type: number, length: number): number {
     hello[HELLO_NOW_SECONDS + 1] = time[1]!;
     return replyWithWords(hello, HELLO_WORDS);
   }
-  if (type === MESSAGE_CONFIGURE)
+  // An empty trial configuration ends the trial, which is the line card's job, as a release is.
+  const isTrial = type === MESSAGE_TRIAL_CONFIGURATION;
+  if (type === MESSAGE_CONFIGURE || (isTrial && end > MESSAGE_BODY))
     return configure(MESSAGE_BODY, end) ? replyWith(0) : refuseMessage(REFUSED_BODY);
   if (type === MESSAGE_COUNTERS) return replyWithWords(counters, 2 * COUNTERS);
-  if (type === MESSAGE_SEND_PACKET) return replyWith(0);
+  if (isTrial || type === MESSAGE_SEND_PACKET || type === MESSAGE_TRIAL_PACKET || type === MESSAGE_RELEASE)
+    return replyWith(0);
   if (type === MESSAGE_EPOCH) {
     // The boot id keeps an epoch that was chosen for one boot from reaching the next.
     if (

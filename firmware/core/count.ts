@@ -1,18 +1,26 @@
 import { counters, state, time } from './buffers';
 import { DROP } from './verdict';
 
-export function countBy(counter: number, amount: number): void {
-  const low = counters[2 * counter + 1]! + amount;
-  counters[2 * counter + 1] = low;
-  if (low > 0xffff) counters[2 * counter] = counters[2 * counter]! + 1;
+export function count(counter: number): void {
+  const at = counter << 1;
+  const low = counters[at + 1]! + 1;
+  counters[at + 1] = low;
+  if (low >> 16 !== 0) counters[at] = counters[at]! + 1;
 }
 
-export function count(counter: number): void {
-  countBy(counter, 1);
+/** Counts a packet, and its bytes in the next counter. @inline */
+export function countTraffic(packetCounter: number, bytes: number): void {
+  const at = packetCounter << 1;
+  let low = counters[at + 1]! + 1;
+  counters[at + 1] = low;
+  if (low >> 16 !== 0) counters[at] = counters[at]! + 1;
+  low = counters[at + 3]! + bytes;
+  counters[at + 3] = low;
+  if (low >> 16 !== 0) counters[at + 2] = counters[at + 2]! + 1;
 }
 
 export function drop(reason: number): number {
-  countBy(reason, 1);
+  count(reason);
   return DROP;
 }
 

@@ -53,7 +53,7 @@ import { IP_HEADER_BYTES, IP_SOURCE, IP_TTL } from '../wire/ipv4';
 import { STATE_IN_PORT, STATE_LENGTH, config, packet, state } from './buffers';
 import { sumBytes } from './bytes';
 import { count, drop } from './count';
-import { passToHost, portAt, sendOwn } from './route';
+import { passToHost, sendOwn } from './route';
 import { addRecord, echoFault, stampsAt } from './stamp';
 import { SEND, STAMP_TRANSMIT } from './verdict';
 import { putWord, replaceWord, sealChecksum, setTtl, swapFields, word } from './words';
@@ -104,9 +104,9 @@ function insertErrorReturn(error: number, fieldAt: number): boolean {
   return true;
 }
 
-function stampOnReceipt(accuracy: number): void {
+function stampOnReceipt(is2003: boolean, accuracy: number): void {
   if (stampsAt(state[STATE_IN_PORT]!) === 0) count(UNSTAMPED_TURNED_OFF);
-  else addRecord(state[STATE_IN_PORT]!, LOCATION_RECEIVE, accuracy);
+  else addRecord(is2003, state[STATE_IN_PORT]! & 3, LOCATION_RECEIVE, accuracy);
 }
 
 function turnAround(): number {
@@ -137,7 +137,7 @@ function echo2003(accuracy: number): number {
     onReceipt = records === 2 || (records === 1 && onReceipt);
     options = (options & ~OPTION_RECORD) | ((flags & ECHO_RECORD_ROUTE) !== 0 ? OPTION_RECORD : 0);
   }
-  if (onReceipt) stampOnReceipt(accuracy);
+  if (onReceipt) stampOnReceipt(true, accuracy);
   else if (!onTransmit) count(UNSTAMPED_NOT_REQUESTED);
   if ((flags & ECHO_SWAP_FAUX_PORTS) !== 0) swapFields(IPMP_FAUX_SOURCE_PORT, 2);
   if ((flags & ECHO_RESET_TTL) !== 0) setTtl(packet[optionsAt + 2]!);
@@ -151,11 +151,11 @@ function echo2003(accuracy: number): number {
 function echo1998(accuracy: number): number {
   replaceWord(IPMP98_TYPE - 1, packet[IPMP98_TYPE - 1]! << 8, IPMP98_CHECKSUM);
   replaceWord(IPMP98_RETURNED_TTL, (packet[IP_TTL]! << 8) | TYPE98_ECHO_REQUEST, IPMP98_CHECKSUM);
-  stampOnReceipt(accuracy);
+  stampOnReceipt(false, accuracy);
   return turnAround();
 }
 
-/** `owner` is the port that has the packet's destination address. */
+/** `owner` is where the settings start of the port that has the packet's destination address. */
 export function answerIpmp(is2003: boolean, owner: number, accuracy: number): number {
   const fault = echoFault(is2003);
   if (fault === UNSTAMPED_NOT_ECHO) {
@@ -164,7 +164,7 @@ export function answerIpmp(is2003: boolean, owner: number, accuracy: number): nu
       : packet[IPMP98_TYPE] === TYPE98_INFO_REQUEST;
     if (!asks) return drop(DROP_NOT_A_REQUEST);
     // A 1998 record cannot name the proxy, so its address has to answer.
-    const addressType = config[portAt(owner) + PORT_ADDRESS_TYPE]!;
+    const addressType = config[owner + PORT_ADDRESS_TYPE]!;
     const served = addressType === ADDRESS_INTERFACE || (!is2003 && addressType === ADDRESS_PROXY);
     return served ? passToHost() : drop(DROP_INFO_NOT_SERVED);
   }

@@ -3,6 +3,7 @@ import { PACKET_BYTES, SLIP_PORTS } from '../settings';
 import { HOST_PORT } from '../wire/config';
 import { MESSAGE_BYTES } from '../wire/control';
 import { DROP_BAD_CONTROL_FRAME, DROP_OVERSIZE_FRAME, DROP_RECEIVE_OVERFLOW } from '../wire/counters';
+import { IP_HEADER_BYTES, IP_LENGTH } from '../wire/ipv4';
 import {
   CONSOLE_INTERRUPT,
   CONTROL_ESCAPE_BIT,
@@ -13,27 +14,43 @@ import {
 } from '../wire/slip';
 import { INPUT_BYTES, OUTPUT_BYTES, STATE_LENGTH, arriving, input, output, packet, state } from './buffers';
 import { copyBytes, plainRun } from './bytes';
-import { count } from './count';
+import { count, drop } from './count';
+import { backdateToArrival, noteBytes, settleLines } from './line-times';
+import { receive } from './receive';
+import { least, word } from './words';
 
 const CHANNEL_WORDS = 4;
 const CHANNEL_FILLED = 0;
 const CHANNEL_MODE = 1;
-const CHANNEL_ESCAPES = 2;
+/** A frame that ends within this many more bytes may have lost some. */
+const CHANNEL_SUSPECT = 2;
 const channels = new Uint16Array((HOST_PORT + 1) * CHANNEL_WORDS);
 
 const MODE_PLAIN = 0;
 const MODE_ESCAPED = 1;
 const MODE_SKIPPING = 2;
 
-/** Where in `input` the last `unframe` stopped, and how many bytes its frame took on the wire. */
-export const UNFRAMED_TO = 0;
-export const UNFRAMED_WIRE_BYTES = 1;
-export const unframed = new Uint16Array(2);
+// How far `unframe` has read in `input`, where the bytes there end, and the length of the frame that it found.
+const READ_AT = 0;
+const READ_END = 1;
+const READ_LENGTH = 2;
+const reading = new Uint16Array(3);
 
-/** The line lost bytes, so the frame that is arriving cannot be trusted. */
-export function abandonFrame(channel: number): void {
-  channels[channel * CHANNEL_WORDS + CHANNEL_MODE] = MODE_SKIPPING;
-  count(DROP_RECEIVE_OVERFLOW);
+/** The line lost bytes, somewhere in the next `withinBytes`. SLIP has no checksum to find the frame by. */
+export function distrustLine(port: number, withinBytes: number): void {
+  const own = (port & 3) * CHANNEL_WORDS;
+  channels[own + CHANNEL_SUSPECT] = channels[own + CHANNEL_FILLED]! + (withinBytes & 0x3fff) + 1;
+}
+
+/** Call between events, with the clock's reading in `time`. True when no bytes came since the last call. */
+export function noteIdle(): boolean {
+  if (!settleLines()) return false;
+  // Nothing is queued, so only a frame that has begun can still hold a gap.
+  for (let own = 0; own < SLIP_PORTS * CHANNEL_WORDS; own += CHANNEL_WORDS) {
+    if (channels[own + CHANNEL_SUSPECT] !== 0)
+      channels[own + CHANNEL_SUSPECT] = least(channels[own + CHANNEL_FILLED]!, 1);
+  }
+  return true;
 }
 
 function unescapeByte(byte: number, isControl: boolean): number {
@@ -42,14 +59,31 @@ function unescapeByte(byte: number, isControl: boolean): number {
   return isControl ? byte ^ CONTROL_ESCAPE_BIT : byte;
 }
 
+/** Whether a frame of `length` bytes that has just ended is clear of any loss. */
+function isTrusted(own: number, length: number): boolean {
+  const suspect = channels[own + CHANNEL_SUSPECT]!;
+  if (suspect === 0) return true;
+  channels[own + CHANNEL_SUSPECT] = suspect - least(suspect, length + 1);
+  if (length !== 0) count(DROP_RECEIVE_OVERFLOW);
+  return false;
+}
+
 /**
- * Reads `input` from `start` until a frame ends, and returns its length; 0 when `end` came first.
- * A port's frame is left in `packet`, a control message at the start of `arriving`.
+ * Reads `input` until a frame ends, and returns its length; 0 when the bytes ran out first. `newBytes` is how
+ * many `input` now holds, or 0 to go on after a frame. A control message is left at the start of `arriving`.
  */
-export function unframe(channel: number, start: number, end: number): number {
+export function unframe(channel: number, newBytes: number): number {
   const isControl = channel === HOST_PORT;
-  if (end > INPUT_BYTES || (!isControl && channel >= SLIP_PORTS)) return 0;
-  const own = channel * CHANNEL_WORDS;
+  if (newBytes > INPUT_BYTES || (!isControl && channel >= SLIP_PORTS)) return 0;
+  if (newBytes !== 0) {
+    reading[READ_AT] = 0;
+    reading[READ_END] = newBytes;
+    noteBytes(channel, newBytes);
+  }
+  const start = reading[READ_AT]!;
+  const end = least(reading[READ_END]!, INPUT_BYTES);
+  reading[READ_AT] = end;
+  const own = least(channel, HOST_PORT) * CHANNEL_WORDS;
   const base = isControl ? 0 : MESSAGE_BYTES + (channel & 3) * PACKET_BYTES;
   const capacity = isControl ? MESSAGE_BYTES : PACKET_BYTES;
   let filled = channels[own + CHANNEL_FILLED]!;
@@ -59,13 +93,12 @@ export function unframe(channel: number, start: number, end: number): number {
     const run = mode === MODE_ESCAPED ? 0 : plainRun(input, at, end - at, SLIP_END);
     const byte = input[at]!;
     if (run === 0 && byte === SLIP_END) {
-      if (mode === MODE_PLAIN) length = filled;
-      unframed[UNFRAMED_TO] = at + 1;
-      unframed[UNFRAMED_WIRE_BYTES] = filled + channels[own + CHANNEL_ESCAPES]! + 1;
-      channels[own + CHANNEL_ESCAPES] = 0;
+      if (isTrusted(own, filled) && mode === MODE_PLAIN) length = filled;
       filled = 0;
       mode = MODE_PLAIN;
-      if (length !== 0) break;
+      if (length === 0) continue;
+      reading[READ_AT] = at + 1;
+      break;
     } else if (mode === MODE_SKIPPING) {
       if (run > 0) at += run - 1;
     } else if (filled + (run > 0 ? run : 1) > capacity) {
@@ -76,7 +109,6 @@ export function unframe(channel: number, start: number, end: number): number {
       filled = (filled + run) & 0xffff;
       at += run - 1;
     } else if (mode === MODE_PLAIN) {
-      channels[own + CHANNEL_ESCAPES] = channels[own + CHANNEL_ESCAPES]! + 1;
       mode = MODE_ESCAPED;
     } else {
       arriving[base + filled] = unescapeByte(byte, isControl);
@@ -86,8 +118,18 @@ export function unframe(channel: number, start: number, end: number): number {
   }
   channels[own + CHANNEL_FILLED] = filled;
   channels[own + CHANNEL_MODE] = mode;
-  if (length !== 0 && !isControl) copyBytes(packet, 0, arriving, base, length);
+  reading[READ_LENGTH] = length;
   return length;
+}
+
+/** Handles the frame that `unframe` has just found on a port, with the clock's reading in `time`. Returns a verdict. */
+export function receiveFramed(port: number): number {
+  const length = least(reading[READ_LENGTH]!, PACKET_BYTES);
+  const accuracy = backdateToArrival(port & 3, (reading[READ_END]! - reading[READ_AT]!) & 0xff);
+  copyBytes(packet, 0, arriving, MESSAGE_BYTES + (port & 3) * PACKET_BYTES, length);
+  // SLIP does not pad, so this is two frames that lost the bytes between them.
+  if (length >= IP_HEADER_BYTES && length > word(IP_LENGTH)) return drop(DROP_OVERSIZE_FRAME);
+  return receive(port, length, accuracy);
 }
 
 /** Frames `bytes` into `output`, escaping `also` besides SLIP's own two. Returns the frame's length. */

@@ -72,8 +72,8 @@ function deservesError(): boolean {
   return at < state[STATE_LENGTH]! && (packet[at] === ICMP_ECHO_REQUEST || packet[at] === ICMP_ECHO_REPLY);
 }
 
-/** Counts `packet` as dropped and turns it into an ICMP error, sent from the address of `fromPort`. */
-export function refuseFrom(fromPort: number, reason: number, error: number, mtu: number): number {
+/** Counts `packet` as dropped and turns it into an ICMP error, sent from the port whose settings are at `from`. */
+export function refuseFrom(from: number, reason: number, error: number, mtu: number): number {
   count(reason);
   if (!WITH_ICMP || !deservesError()) return DROP;
   if (!withinLimit(STATE_ICMP_LIMIT, config[CONFIG_ICMP_PER_SECOND]!)) return drop(COUNT_ICMP_ERRORS_LIMITED);
@@ -89,7 +89,7 @@ export function refuseFrom(fromPort: number, reason: number, error: number, mtu:
   putWord(IP_ID, 0);
   putWord(IP_FRAGMENT, IP_DONT_FRAGMENT);
   putWord(IP_TTL, (IP_DEFAULT_TTL << 8) | PROTOCOL_ICMP);
-  putWordsIn(packet, IP_SOURCE, config, portAt(fromPort) + PORT_ADDRESS, 2);
+  putWordsIn(packet, IP_SOURCE, config, from + PORT_ADDRESS, 2);
   sealChecksum(IP_CHECKSUM, 0, IP_HEADER_BYTES);
   putWord(IP_HEADER_BYTES + ICMP_TYPE, error);
   putWord(IP_HEADER_BYTES + ICMP_NEXT_MTU - 2, 0);
@@ -101,5 +101,5 @@ export function refuseFrom(fromPort: number, reason: number, error: number, mtu:
 }
 
 export function refuse(reason: number, error: number, mtu: number): number {
-  return refuseFrom(state[STATE_IN_PORT]!, reason, error, mtu);
+  return refuseFrom(portAt(state[STATE_IN_PORT]!), reason, error, mtu);
 }

@@ -1,5 +1,17 @@
 // The core's entry points and shared buffers. Every argument is an integer from 0 to 65,535.
-export { arriving, config, counters, hello, input, nextHop, output, packet, state, time } from './buffers';
+export {
+  arriving,
+  config,
+  counters,
+  double,
+  hello,
+  input,
+  nextHop,
+  output,
+  packet,
+  state,
+  time,
+} from './buffers';
 export {
   acceptMessage,
   answerMessage,
@@ -10,6 +22,7 @@ export {
   takeHostPacket,
 } from './control';
 export { count } from './count';
-export { abandonFrame, framePacket, unframe, unframed } from './framing';
+export { distrustLine, framePacket, noteIdle, receiveFramed, unframe } from './framing';
+export { lines, noteStartBit, timeFromDouble } from './line-times';
 export { receive } from './receive';
 export { stampLate } from './stamp';

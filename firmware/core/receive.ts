@@ -2,11 +2,14 @@
 import { METER_RECORDS, PACKET_BYTES, WITH_ICMP, WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
 import {
   CONFIG_METER_PORTS,
+  CONFIG_PORTS,
   CONFIG_PORT_COUNT,
   CONFIG_PROTOCOL_1998,
   CONFIG_PROTOCOL_2003,
+  MAX_PORTS,
   PORT_ADDRESS,
   PORT_BROADCAST,
+  PORT_WORDS,
 } from '../wire/config';
 import {
   COUNT_FORWARDED,
@@ -24,7 +27,6 @@ import {
   DROP_TTL_EXPIRED,
   DROP_UNKNOWN_PROTOCOL,
   PORT_COUNTERS,
-  PORT_IN_OCTETS,
   PORT_IN_PACKETS,
 } from '../wire/counters';
 import {
@@ -47,16 +49,16 @@ import {
   PROTOCOL_UDP,
 } from '../wire/ipv4';
 import { STATE_IN_PORT, STATE_LENGTH, config, packet, state } from './buffers';
-import { sumBytes } from './bytes';
-import { count, countBy, drop } from './count';
+import { sumLongs } from './bytes';
+import { count, countTraffic, drop } from './count';
 import { answerIpmp } from './echo';
 import { answerIcmp, refuse, refuseFrom } from './icmp';
 import { meter } from './meter';
 import { isForReflector, reflect } from './reflect';
-import { NO_PORT, lookUpRoute, mtuOf, passesRules, portAt, sendOn } from './route';
+import { NO_PORT, lookUpRoute, mtuOf, passesRules, sendOn } from './route';
 import { stampInTransit } from './stamp';
 import { DROP, SEND } from './verdict';
-import { headerBytes, setTtl, word } from './words';
+import { decrementTtl, headerBytes, word } from './words';
 
 const MULTICAST_AND_ABOVE = 0xe000;
 const NETWORK_ZERO_END = 0x0100;
@@ -71,7 +73,12 @@ export function headerFault(frameBytes: number): number {
   if (header < IP_HEADER_BYTES || length < header) return DROP_BAD_HEADER;
   if (length > frameBytes) return DROP_TRUNCATED;
   state[STATE_LENGTH] = length;
-  return sumBytes(packet, 0, header) === 0xffff ? 0 : DROP_BAD_IP_CHECKSUM;
+  // Written out, since a loop would cost the compiled core twice as much.
+  let sum =
+    word(0) + word(2) + word(4) + word(6) + word(8) + word(10) + word(12) + word(14) + word(16) + word(18);
+  if (header > IP_HEADER_BYTES)
+    sum += sumLongs(packet, IP_HEADER_BYTES >> 2, (header - IP_HEADER_BYTES) >> 2);
+  return (sum & 0xffff) + (sum >> 16) === 0xffff ? 0 : DROP_BAD_IP_CHECKSUM;
 }
 
 function isIpmp(protocol: number): boolean {
@@ -80,6 +87,7 @@ function isIpmp(protocol: number): boolean {
   );
 }
 
+/** `owner` is where the settings start of the port that has the packet's destination address. */
 function deliver(owner: number, accuracy: number): number {
   if ((word(IP_FRAGMENT) & IP_IS_FRAGMENT) !== 0) return drop(DROP_LOCAL_FRAGMENT);
   const protocol = packet[IP_PROTOCOL]!;
@@ -91,8 +99,7 @@ function deliver(owner: number, accuracy: number): number {
 }
 
 function forward(high: number, low: number, accuracy: number): number {
-  const ttl = packet[IP_TTL]!;
-  if (ttl <= 1) return refuse(DROP_TTL_EXPIRED, ICMP_TIME_EXCEEDED, 0);
+  if (packet[IP_TTL]! <= 1) return refuse(DROP_TTL_EXPIRED, ICMP_TIME_EXCEEDED, 0);
   const port = lookUpRoute(high, low);
   if (port === NO_PORT) return refuse(DROP_NO_ROUTE, ICMP_NET_UNREACHABLE, 0);
   const mtu = mtuOf(port);
@@ -100,7 +107,7 @@ function forward(high: number, low: number, accuracy: number): number {
     if ((word(IP_FRAGMENT) & IP_DONT_FRAGMENT) === 0) return drop(DROP_TOO_BIG);
     return refuse(DROP_TOO_BIG, ICMP_FRAGMENTATION_NEEDED, mtu);
   }
-  setTtl(ttl - 1);
+  decrementTtl();
   const verdict = sendOn(port);
   if (verdict !== SEND) return verdict;
   count(COUNT_FORWARDED);
@@ -114,13 +121,12 @@ function forward(high: number, low: number, accuracy: number): number {
  */
 export function receive(port: number, frameBytes: number, accuracy: number): number {
   const ports = config[CONFIG_PORT_COUNT]!;
-  if (port >= ports) return drop(DROP_PORT_DOWN);
+  if (ports > MAX_PORTS || port >= ports) return drop(DROP_PORT_DOWN);
   state[STATE_IN_PORT] = port;
-  count((port & 3) * PORT_COUNTERS + PORT_IN_PACKETS);
-  countBy((port & 3) * PORT_COUNTERS + PORT_IN_OCTETS, frameBytes);
+  countTraffic(port * PORT_COUNTERS + PORT_IN_PACKETS, frameBytes);
   const fault = headerFault(frameBytes);
   if (fault !== 0) return drop(fault);
-  if (METER_RECORDS > 0 && ((config[CONFIG_METER_PORTS]! >> (port & 3)) & 1) !== 0) meter(accuracy);
+  if (METER_RECORDS > 0 && ((config[CONFIG_METER_PORTS]! >> port) & 1) !== 0) meter(accuracy);
 
   const sourceHigh = word(IP_SOURCE);
   const sourceLow = word(IP_SOURCE + 2);
@@ -128,15 +134,15 @@ export function receive(port: number, frameBytes: number, accuracy: number): num
   const low = word(IP_DESTINATION + 2);
   if (sourceHigh >= MULTICAST_AND_ABOVE || sourceHigh < NETWORK_ZERO_END) return drop(DROP_BAD_SOURCE);
   if (high >= MULTICAST_AND_ABOVE || high < NETWORK_ZERO_END) return drop(DROP_NOT_UNICAST);
-  let owner = NO_PORT;
-  for (let each = 0; each < ports; each++) {
-    const at = portAt(each);
+  let owner = 0;
+  const portsEnd = CONFIG_PORTS + ports * PORT_WORDS;
+  for (let at = CONFIG_PORTS; at < portsEnd; at += PORT_WORDS) {
     const broadcastLow = config[at + PORT_BROADCAST + 1]!;
     if (sourceLow === broadcastLow && sourceHigh === config[at + PORT_BROADCAST])
       return drop(DROP_BAD_SOURCE);
     if (low === broadcastLow && high === config[at + PORT_BROADCAST]) return drop(DROP_NOT_UNICAST);
-    if (low === config[at + PORT_ADDRESS + 1] && high === config[at + PORT_ADDRESS]) owner = each;
+    if (low === config[at + PORT_ADDRESS + 1] && high === config[at + PORT_ADDRESS]) owner = at;
   }
   if (!passesRules()) return DROP;
-  return owner === NO_PORT ? forward(high, low, accuracy) : deliver(owner, accuracy);
+  return owner === 0 ? forward(high, low, accuracy) : deliver(owner, accuracy);
 }

@@ -7,6 +7,7 @@ import {
   CONFIG_ROUTES,
   CONFIG_ROUTE_COUNT,
   HOST_PORT,
+  MAX_ROUTES,
   PORT_MTU,
   PORT_WORDS,
   ROUTE_GATEWAY,
@@ -23,7 +24,6 @@ import {
   DROP_NO_ROUTE,
   DROP_TOO_BIG,
   PORT_COUNTERS,
-  PORT_OUT_OCTETS,
   PORT_OUT_PACKETS,
 } from '../wire/counters';
 import { IP_DESTINATION, IP_SAFE_BYTES } from '../wire/ipv4';
@@ -39,10 +39,10 @@ import {
   state,
   time,
 } from './buffers';
-import { count, countBy, drop, withinLimit } from './count';
+import { count, countTraffic, drop, withinLimit } from './count';
 import { inPrefix, ruleAction } from './rules';
 import { DROP, PASS_TO_HOST, SEND } from './verdict';
-import { word } from './words';
+import { least, word } from './words';
 
 export const NO_PORT = -1;
 
@@ -53,14 +53,16 @@ export function portAt(port: number): number {
 
 /** The port towards an address, or NO_PORT. Sets `nextHop`. */
 export function lookUpRoute(high: number, low: number): number {
-  const routes = config[CONFIG_ROUTE_COUNT]!;
-  for (let route = 0; route < routes; route++) {
-    const at = CONFIG_ROUTES + (route & 15) * ROUTE_WORDS;
+  const end = CONFIG_ROUTES + least(config[CONFIG_ROUTE_COUNT]!, MAX_ROUTES) * ROUTE_WORDS;
+  for (let at = CONFIG_ROUTES; at < end; at += ROUTE_WORDS) {
     if (!inPrefix(at + ROUTE_PREFIX, high, low)) continue;
-    const onLink = config[at + ROUTE_GATEWAY] === 0;
-    nextHop[0] = onLink ? high : config[at + ROUTE_GATEWAY]!;
-    nextHop[1] = onLink ? low : config[at + ROUTE_GATEWAY + 1]!;
     const port = config[at + ROUTE_PORT]!;
+    if (config[at + ROUTE_GATEWAY] !== 0) {
+      high = config[at + ROUTE_GATEWAY]!;
+      low = config[at + ROUTE_GATEWAY + 1]!;
+    }
+    nextHop[0] = high;
+    nextHop[1] = low;
     return port === HOST_PORT || port < config[CONFIG_PORT_COUNT]! ? port & 7 : NO_PORT;
   }
   return NO_PORT;
@@ -72,7 +74,8 @@ export function mtuOf(port: number): number {
 
 /** Applies the rules to `packet`: picks its queue, or counts it as filtered. */
 export function passesRules(): boolean {
-  const action = WITH_RULES ? ruleAction() : 0;
+  if (!WITH_RULES) return true;
+  const action = ruleAction();
   state[STATE_QUEUE] = action;
   if (action < ACTION_DROP) return true;
   count(DROP_FILTERED);
@@ -90,11 +93,11 @@ export function passToHost(): number {
   return PASS_TO_HOST;
 }
 
+/** @inline */
 export function sendOn(port: number): number {
   if (port === HOST_PORT) return passToHost();
   state[STATE_OUT_PORT] = port;
-  count((port & 3) * PORT_COUNTERS + PORT_OUT_PACKETS);
-  countBy((port & 3) * PORT_COUNTERS + PORT_OUT_OCTETS, state[STATE_LENGTH]!);
+  countTraffic((port & 3) * PORT_COUNTERS + PORT_OUT_PACKETS, state[STATE_LENGTH]!);
   return SEND;
 }
 

@@ -31,7 +31,7 @@ import { STATE_LENGTH, config, packet, state } from './buffers';
 import { headerBytes, word } from './words';
 
 export function inPrefix(at: number, high: number, low: number): boolean {
-  return (high & config[at + 2]!) === config[at] && (low & config[at + 3]!) === config[at + 1];
+  return (low & config[at + 3]!) === config[at + 1] && (high & config[at + 2]!) === config[at];
 }
 
 function inRange(at: number, value: number): boolean {

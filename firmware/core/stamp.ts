@@ -1,12 +1,6 @@
 // Path records of both dialects.
 import { WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
-import {
-  CONFIG_FLAGS,
-  CONFIG_PROTOCOL_2003,
-  FLAG_FAST_PATH,
-  PORT_ADDRESS_TYPE,
-  PORT_STAMPS,
-} from '../wire/config';
+import { CONFIG_FLAGS, FLAG_FAST_PATH, PORT_ADDRESS_TYPE, PORT_STAMPS } from '../wire/config';
 import { HELLO_EPOCH } from '../wire/control';
 import {
   COUNT_STAMPED,
@@ -79,17 +73,17 @@ import {
   templates,
   time,
 } from './buffers';
-import { copyBytes, sumBytes } from './bytes';
+import { copyLongs, sumLongs } from './bytes';
 import { count } from './count';
 import { stampReflection } from './reflect';
 import { portAt } from './route';
 import { STAMP_INTERNAL, STAMP_TRANSMIT } from './verdict';
-import { adjustChecksum, putWord, word } from './words';
+import { adjustChecksum, least, packetBytes, putWord, word } from './words';
 
 /** The 24 fraction bits of a 2003 timestamp cannot be more exact than this. */
 const BEST_ACCURACY = 24;
 
-/** Why `packet` cannot be read as an echo of this dialect, as an UNSTAMPED_ counter; 0 when it can. */
+/** Why `packet` cannot be read as an echo of this dialect, as an UNSTAMPED_ counter; 0 when it can. @inline */
 export function echoFault(is2003: boolean): number {
   if (packet[IP_VERSION_IHL] !== IP_PLAIN_HEADER) return UNSTAMPED_IP_OPTIONS;
   if ((word(IP_FRAGMENT) & IP_IS_FRAGMENT) !== 0) return UNSTAMPED_FRAGMENT;
@@ -118,55 +112,59 @@ export function noteAccuracy(accuracy: number): number {
 
 /** Each `addRecord` returns the counter that tells what became of the record. */
 function addRecord2003(port: number, location: number, accuracy: number): number {
-  const options = word(IPMP_OPTIONS);
+  const options = packet[IPMP_OPTIONS]! << 8;
   if ((options & OPTION_FAST_PATH_ONLY) !== 0 && (config[CONFIG_FLAGS]! & FLAG_FAST_PATH) === 0) {
     return UNSTAMPED_SLOW_PATH;
   }
   const template = port * TEMPLATE_WORDS;
   let flags = templates[template + TEMPLATE_FLAGS]! | (location << RECORD_LOCATION_SHIFT);
   const timed = (options & OPTION_TIMESTAMP) !== 0 && flags < RECORD_NO_TIMESTAMP;
+  // The pointer and these sizes count words of 32 bits.
   const pointer = word(IPMP_PATH_POINTER);
-  const at = pointer << 2;
-  const tailAt = at + (timed ? RECORD_TIMED_HEAD_BYTES : RECORD_UNTIMED_HEAD_BYTES);
-  const tailBytes = templates[template + TEMPLATE_TAIL_BYTES]!;
-  const end = tailAt + tailBytes;
-  if (at < IPMP_HEADER_END || at > state[STATE_LENGTH]!) return UNSTAMPED_BAD_POINTER;
-  if (end > state[STATE_LENGTH]!) return UNSTAMPED_NO_ROOM;
+  const room = packetBytes() >> 2;
+  if (pointer < IPMP_HEADER_END >> 2 || pointer > room) return UNSTAMPED_BAD_POINTER;
+  const headLongs = timed ? RECORD_TIMED_HEAD_BYTES >> 2 : RECORD_UNTIMED_HEAD_BYTES >> 2;
+  const tailLongs = (templates[template + TEMPLATE_TAIL_BYTES]! >> 2) & 7;
+  const next = pointer + headLongs + tailLongs;
+  if (next > room) return UNSTAMPED_NO_ROOM;
 
-  const overwritten = sumBytes(packet, at, end);
-  let last = packet[IP_TTL]!;
-  // The new pointer less the old one, which spares a second checksum update.
-  let added = templates[template + TEMPLATE_TAIL_SUM]! + (end >> 2) + (pointer ^ 0xffff);
+  // The checksum loses what the record covers and the old pointer, and gains the record and the new pointer.
+  let change = templates[template + TEMPLATE_TAIL_SUM]! + next + (pointer ^ 0xffff);
+  const overwritten = sumLongs(packet, pointer, headLongs + tailLongs);
+  putWord(IPMP_PATH_POINTER, next);
+  copyLongs(packet, pointer + headLongs, tails, port * (TAIL_BYTES >> 2), tailLongs);
+  const at = pointer << 2;
+  const ttl = packet[IP_TTL]!;
   if (timed) {
     const seconds = stampSeconds();
+    const fraction = time[2]!;
+    const last = (time[3]! & 0xff00) | ttl;
     flags |= noteAccuracy(accuracy) << RECORD_ACCURACY_SHIFT;
-    last |= time[3]! & 0xff00;
     putWord(at + 2, seconds);
-    putWord(at + 4, time[2]!);
-    added += seconds + time[2]!;
+    putWord(at + 4, fraction);
+    putWord(at + 6, last);
+    change += seconds + fraction + last;
   } else {
     flags |= RECORD_NO_TIMESTAMP;
+    putWord(at + 2, ttl);
+    change += ttl;
   }
   putWord(at, flags);
-  putWord(tailAt - 2, last);
-  copyBytes(packet, tailAt, tails, port * TAIL_BYTES, tailBytes);
-  putWord(IPMP_PATH_POINTER, end >> 2);
-  adjustChecksum(IPMP_CHECKSUM, overwritten, added + flags + last);
+  adjustChecksum(IPMP_CHECKSUM, overwritten, change + flags);
   return COUNT_STAMPED;
 }
 
 function addRecord1998(port: number, accuracy: number): number {
   const pointer = word(IPMP98_PATH_POINTER);
   const at = IP_HEADER_BYTES + pointer;
-  const declared = IP_HEADER_BYTES + word(IPMP98_LENGTH);
-  const limit = declared < state[STATE_LENGTH]! ? declared : state[STATE_LENGTH]!;
-  const end = at + IPMP98_RECORD_BYTES;
+  const limit = least(IP_HEADER_BYTES + word(IPMP98_LENGTH), packetBytes());
   if (at < IPMP98_HEADER_END || at > limit) return UNSTAMPED_BAD_POINTER;
+  const end = at + IPMP98_RECORD_BYTES;
   if (end > limit) return UNSTAMPED_NO_ROOM;
   if ((pointer & 3) !== 0) return UNSTAMPED_BAD_POINTER;
 
-  const overwritten = sumBytes(packet, at, end);
-  copyBytes(packet, at, tails, port * TAIL_BYTES, 4);
+  const overwritten = sumLongs(packet, at >> 2, IPMP98_RECORD_BYTES >> 2);
+  copyLongs(packet, at >> 2, tails, port * (TAIL_BYTES >> 2), 1);
   // This dialect allows a timestamp only where the address answers Information Requests: types 0 and 2.
   const answers = (config[portAt(port) + PORT_ADDRESS_TYPE]! & 1) === 0;
   if (answers && templates[port * TEMPLATE_WORDS + TEMPLATE_FLAGS]! < RECORD_NO_TIMESTAMP) {
@@ -178,20 +176,29 @@ function addRecord1998(port: number, accuracy: number): number {
     putWord(at + 10, time[3]!);
   }
   putWord(IPMP98_PATH_POINTER, pointer + IPMP98_RECORD_BYTES);
-  adjustChecksum(IPMP98_CHECKSUM, overwritten, sumBytes(packet, at, end) + IPMP98_RECORD_BYTES);
+  adjustChecksum(
+    IPMP98_CHECKSUM,
+    overwritten,
+    sumLongs(packet, at >> 2, IPMP98_RECORD_BYTES >> 2) + IPMP98_RECORD_BYTES,
+  );
   return COUNT_STAMPED;
 }
 
 /** Adds one record for `port`, or counts why not. `time` is within 2^-accuracy seconds of the event. */
-export function addRecord(port: number, location: number, accuracy: number): void {
-  const is2003 = !WITH_IPMP_1998 || packet[IP_PROTOCOL] === config[CONFIG_PROTOCOL_2003];
-  count(is2003 ? addRecord2003(port & 3, location & 3, accuracy) : addRecord1998(port & 3, accuracy));
+export function addRecord(is2003: boolean, port: number, location: number, accuracy: number): void {
+  count(!WITH_IPMP_1998 || is2003 ? addRecord2003(port, location, accuracy) : addRecord1998(port, accuracy));
 }
 
-/** The second call, for a verdict with STAMP_INTERNAL or STAMP_TRANSMIT. */
+/** The second call, for a verdict with STAMP_INTERNAL or STAMP_TRANSMIT. A 1998 probe gets neither. */
 export function stampLate(location: number, accuracy: number): void {
   if (WITH_REFLECTOR && packet[IP_PROTOCOL] === PROTOCOL_UDP) stampReflection(accuracy);
-  else addRecord(state[location === LOCATION_TRANSMIT ? STATE_OUT_PORT : STATE_IN_PORT]!, location, accuracy);
+  else
+    addRecord(
+      true,
+      state[location === LOCATION_TRANSMIT ? STATE_OUT_PORT : STATE_IN_PORT]! & 3,
+      location & 3,
+      accuracy,
+    );
 }
 
 export function stampsAt(port: number): number {
@@ -201,12 +208,13 @@ export function stampsAt(port: number): number {
 /** Stamps a probe that is being forwarded. Returns the verdict bits for the stamps still to come. */
 export function stampInTransit(is2003: boolean, accuracy: number): number {
   let fault = echoFault(is2003);
-  if (fault === 0 && is2003 && (word(IPMP_OPTIONS) & OPTION_RECORD) === 0) fault = UNSTAMPED_NOT_REQUESTED;
+  if (fault === 0 && is2003 && (packet[IPMP_OPTIONS]! & (OPTION_RECORD >> 8)) === 0)
+    fault = UNSTAMPED_NOT_REQUESTED;
   if (fault !== 0) {
     count(fault);
     return 0;
   }
-  const inPort = state[STATE_IN_PORT]!;
+  const inPort = state[STATE_IN_PORT]! & 3;
   const stamps = stampsAt(inPort);
   let late = 0;
   // A 1998 record has no location field, and always means receipt.
@@ -214,7 +222,7 @@ export function stampInTransit(is2003: boolean, accuracy: number): number {
     if ((stamps & (1 << LOCATION_INTERNAL)) !== 0) late = STAMP_INTERNAL;
     if ((stampsAt(state[STATE_OUT_PORT]!) & (1 << LOCATION_TRANSMIT)) !== 0) late |= STAMP_TRANSMIT;
   }
-  if ((stamps & (1 << LOCATION_RECEIVE)) !== 0) addRecord(inPort, LOCATION_RECEIVE, accuracy);
+  if ((stamps & (1 << LOCATION_RECEIVE)) !== 0) addRecord(is2003, inPort, LOCATION_RECEIVE, accuracy);
   else if (late === 0) count(UNSTAMPED_TURNED_OFF);
   return late;
 }

@@ -1,6 +1,7 @@
 // Big-endian 16-bit fields, and checksums that follow their changes.
+import { PACKET_BYTES } from '../settings';
 import { IP_CHECKSUM, IP_PROTOCOL, IP_TTL, IP_VERSION_IHL } from '../wire/ipv4';
-import { packet } from './buffers';
+import { STATE_LENGTH, packet, state } from './buffers';
 import { sumBytes } from './bytes';
 
 export function wordOf(bytes: Uint8Array, at: number): number {
@@ -26,12 +27,13 @@ export function word(at: number): number {
   return (packet[at]! << 8) | packet[at + 1]!;
 }
 
+/** @inline */
 export function putWord(at: number, value: number): void {
   packet[at] = value >> 8;
   packet[at + 1] = value;
 }
 
-/** RFC 1624, equation 3. `removed` is one word or a folded sum; `added` may be an unfolded sum. */
+/** RFC 1624, equation 3. `removed` is one word or a folded sum; `added` may be an unfolded sum. @inline */
 export function adjustChecksum(checksumAt: number, removed: number, added: number): void {
   let sum = (word(checksumAt) ^ 0xffff) + (removed ^ 0xffff) + added;
   sum = (sum & 0xffff) + (sum >> 16);
@@ -54,6 +56,18 @@ export function swapFields(at: number, size: number): void {
 
 export function setTtl(ttl: number): void {
   replaceWord(IP_TTL, (ttl << 8) | packet[IP_PROTOCOL]!, IP_CHECKSUM);
+}
+
+/** RFC 1624's update, worked out for a change of one in the high byte of a word. */
+export function decrementTtl(): void {
+  const sum = (word(IP_CHECKSUM) ^ 0xffff) + 0xfeff;
+  packet[IP_TTL] = packet[IP_TTL]! - 1;
+  putWord(IP_CHECKSUM, ~(sum + (sum >> 16)));
+}
+
+/** The limit changes nothing, but spares the compiled core a bounds check on each access. */
+export function packetBytes(): number {
+  return least(state[STATE_LENGTH]!, PACKET_BYTES);
 }
 
 export function sealChecksum(checksumAt: number, start: number, end: number): void {

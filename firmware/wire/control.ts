@@ -15,12 +15,15 @@ export const REPLY_BYTES = 592;
 
 export const MESSAGE_HELLO = 1;
 export const MESSAGE_CONFIGURE = 2;
+export const MESSAGE_RELEASE = 3;
 export const MESSAGE_COUNTERS = 4;
 export const MESSAGE_CLOCK = 5;
 export const MESSAGE_EPOCH = 6;
 export const MESSAGE_SEND_PACKET = 7;
 export const MESSAGE_REAL_TIME = 8;
 export const MESSAGE_DRAIN_METER = 9;
+export const MESSAGE_TRIAL_PACKET = 10;
+export const MESSAGE_TRIAL_CONFIGURATION = 11;
 /** Set in the type of everything that a board sends, so that an echoed request is never taken for a reply. */
 export const FROM_BOARD = 0x80;
 export const MESSAGE_PASSED_PACKET = 0xfe;

@@ -23,6 +23,8 @@ export type BoardEvent =
 export interface SessionBoard extends BoardSettings {
   name: string;
   wanderPpm?: number | undefined;
+  /** The board is not to store these settings. */
+  isTrial?: boolean;
 }
 
 const RETRY_US = 500_000;
@@ -210,7 +212,8 @@ export class BoardSession {
       this.sample();
     };
     if (crcOf(image) === hello.configCrc) ready();
-    else this.ask(wire.MESSAGE_CONFIGURE, image, ready);
+    else
+      this.ask(this.board.isTrial ? wire.MESSAGE_TRIAL_CONFIGURATION : wire.MESSAGE_CONFIGURE, image, ready);
   }
 
   private sample(): void {

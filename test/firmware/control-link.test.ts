@@ -132,7 +132,7 @@ describe('SLIP ports', () => {
     const board = benchBoard({}, { slipPorts: true });
     expect(board.feed(slip(ipv4(17, Buffer.alloc(1481))))).toEqual([]);
     board.feed(slip(datagram).subarray(0, 20));
-    board.hosts[0].overflowed();
+    board.hosts[0].overflowed(0);
     expect(board.feed(slip(datagram).subarray(20))).toEqual([]);
     expect(board.counted()).toEqual(['dropped.oversizeFrame', 'dropped.receiveOverflow']);
     expect(board.pass(slip(ipv4(17, Buffer.alloc(1480, 0xc0))))).toHaveLength(2 * 1480 + 22);

@@ -64,7 +64,7 @@ it('no frame makes the core leave its buffers, write past the packet, or read wh
         // Only an ICMP error or a reflection is longer than what caused it.
         const end = Math.max(
           frame.length,
-          packet[9] === 17 ? 69 : 0,
+          packet[9] === 17 ? 72 : 0,
           sent[0]?.bytes.length ?? 0,
           packet[9] === 1 && packet[1] === 0xc0 ? 96 : 0,
         );

@@ -2,7 +2,7 @@
 // Arguments: drift in ppm, the control device, then a device for each SLIP port.
 import { randomInt } from 'node:crypto';
 import { MockClock } from '../../hal/mock/clock';
-import { serialOn } from '../../hal/mock/serial';
+import { serialOn, slipOn } from '../../hal/mock/serial';
 import { newFirmwareInstance } from '../../host/lab/firmware-instance';
 import { SerialDevice } from '../../host/net/serial-device';
 import { SystemClock } from '../../host/time/system-clock';
@@ -14,16 +14,12 @@ async function main([driftPpm, ...paths]: string[]) {
   });
   const devices = paths.map((path) => new SerialDevice(path, 115_200));
   await Promise.all(devices.map((device) => device.open()));
-  // A pseudo-terminal has no wire, so a frame's time is when this process handles it.
-  const now = (into: Uint16Array) => (clock.read(into), clock.resolutionBits);
   devices[0].write(Buffer.from('\r\n  a boot banner \xc0\xdb\r\n>', 'latin1'));
   newFirmwareInstance().startLineCard({
     clock,
     bootId: [randomInt(65536), randomInt(65536)],
     control: serialOn(devices[0], 0),
-    ports: devices
-      .slice(1)
-      .map((device) => ({ ...serialOn(device, 0), receiveTime: now, transmitTime: now })),
+    ports: devices.slice(1).map((device) => slipOn(device, clock)),
   });
 }
 

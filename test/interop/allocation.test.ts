@@ -34,13 +34,13 @@ function trafficScript(slipEvery: number) {
       control: { baud: 0, open: function (host) { control = host; }, write: count },
       ports: [
         { open: function (host) { nic = host; }, transmitTime: read, send: count },
-        { baud: 0, open: function (host) { line = host; }, transmitTime: read, receiveTime: read, write: count }]
+        { baud: 0, open: function (host) { line = host; }, transmitTime: read, hiddenSeconds: 0, write: count }]
     });
     function traffic(total) {
       for (var i = 0; i < total; i++) {
         var packet = packets[i % 200], frame = frames[i % 200];
         now++;
-        if (i % 100 === 0) { control.input.set(fixed[1]); control.received(fixed[1].length); }
+        if (i % 100 === 0) { control.input.set(fixed[1]); control.received(fixed[1].length); line.idle(); }
         if (i % ${slipEvery} === 0) { line.input.set(frame); line.received(frame.length); }
         nic.packet.set(packet);
         nic.received(packet.length, read(nic.time));

@@ -112,7 +112,7 @@ export function benchBoard(
       ...(slipPorts
         ? {
             baud: 0,
-            receiveTime: (into) => (into.set(board.now), 20),
+            hiddenSeconds: 0,
             write: (bytes, length) => sent.push({ port, bytes: Buffer.from(bytes.subarray(0, length)) }) > 0,
           }
         : {

@@ -9,6 +9,7 @@ import type { Access, CoreArray, CoreFunction, Expression, Program, Statement } 
 
 /** JerryScript keeps integers up to this size in the value itself, and larger ones on its heap. */
 const LIMIT = 2 ** 27;
+const SHORT_LOOP_TURNS = 16;
 const BOOLEAN: Interval = { min: 0, max: 1 };
 const ARGUMENT: Interval = { min: 0, max: 0xffff };
 
@@ -31,6 +32,7 @@ interface Loop {
 /** One call of one function. */
 class Call {
   result: Interval | undefined;
+  mayLeaveArray = false;
   private place: string;
   private readonly loops: Loop[] = [];
 
@@ -93,17 +95,24 @@ class Call {
     const loop: Loop = { counter, breaks: undefined, continues: undefined };
     let head: NonNullable<Facts> = new Map(before).set(counter, this.range(statement.start, before));
     this.loops.push(loop);
-    for (;;) {
+    let finished: Facts;
+    for (let turn = 0; ; turn++) {
       this.place = statement.place;
+      finished = merge(finished, this.assume(test, false, head));
+      loop.continues = undefined;
       const end = merge(this.run(body, this.assume(test, true, head)), loop.continues);
       if (!end) break;
       const advanced = this.withinLimit(applyArithmetic('+', end.get(counter)!, exactly(step)));
-      const next = merge(head, new Map(end).set(counter, advanced), widen)!;
-      if (JSON.stringify([...next]) === JSON.stringify([...head])) break;
+      let next: NonNullable<Facts> = new Map(end).set(counter, advanced);
+      // A short loop is followed turn by turn, which bounds what it adds up. Any other, until nothing new is found.
+      if (turn >= SHORT_LOOP_TURNS || head.get(counter)!.min !== head.get(counter)!.max) {
+        next = merge(head, next, widen)!;
+        if (JSON.stringify([...next]) === JSON.stringify([...head])) break;
+      }
       head = next;
     }
     this.loops.pop();
-    return merge(this.assume(test, false, head), loop.breaks);
+    return merge(finished, loop.breaks);
   }
 
   /** What is known once `test` has come out as `holds`. */
@@ -141,7 +150,7 @@ class Call {
   private access(access: Access, facts: NonNullable<Facts>): Interval {
     const array = this.arrays.get(access.array)!;
     const index = this.range(access.index, facts);
-    if (index.min < 0 || index.max >= array.length) access.mayLeaveArray = true;
+    if (index.min < 0 || index.max >= array.length) this.mayLeaveArray = access.mayLeaveArray = true;
     return { min: 0, max: array.type === 'Uint8Array' ? 0xff : 0xffff };
   }
 
@@ -153,13 +162,16 @@ class Call {
         return facts.get(expression.name)!;
       case 'load':
         return this.access(expression, facts);
-      case 'call':
-        return this.checker.call(
+      case 'call': {
+        const call = this.checker.call(
           expression.name,
           expression.args.map((each) =>
             each.kind === 'array' ? this.arrays.get(each.name)! : this.range(each, facts),
           ),
         );
+        if (call.mayLeaveArray) this.mayLeaveArray = expression.mayLeaveArray = true;
+        return call.result ?? exactly(0);
+      }
       case 'choice':
         return [true, false]
           .flatMap((holds) => {
@@ -187,18 +199,18 @@ class Call {
 }
 
 class RangeChecker {
-  private readonly results = new Map<string, Interval>();
+  private readonly results = new Map<string, Call>();
 
   constructor(private readonly program: Program) {}
 
-  call(name: string, args: readonly (Interval | CoreArray)[]): Interval {
+  call(name: string, args: readonly (Interval | CoreArray)[]): Call {
     const key = JSON.stringify([name, args]);
     const result = this.results.get(key) ?? this.analyse(this.program.functions.get(name)!, args);
     this.results.set(key, result);
     return result;
   }
 
-  private analyse(callee: CoreFunction, args: readonly (Interval | CoreArray)[]): Interval {
+  private analyse(callee: CoreFunction, args: readonly (Interval | CoreArray)[]): Call {
     const arrays = new Map(this.program.arrays);
     const facts = new Map<string, Interval>();
     callee.parameters.forEach(({ name }, i) => {
@@ -208,7 +220,7 @@ class RangeChecker {
     });
     const call = new Call(this, arrays, callee.place);
     call.run(callee.body, facts);
-    return call.result ?? exactly(0);
+    return call;
   }
 }
 
@@ -221,6 +233,6 @@ export function checkRanges(program: Program): void {
       if (type !== 'number' && type !== 'boolean') refuse(entry.place, 'an entry point takes no array');
       return type === 'number' ? ARGUMENT : BOOLEAN;
     });
-    checker.call(name, args);
+    entry.mayLeaveArray = checker.call(name, args).mayLeaveArray;
   }
 }

@@ -157,5 +157,13 @@ export function lowerFunction(node: ts.FunctionDeclaration, scope: Scope): CoreF
   const lowering = new FunctionLowering(signature);
   const variables = new Map(signature.parameters.map((each) => [each.name, each]));
   const body = lowering.block(node.body, { ...scope, variables });
-  return { name: node.name.text, place: placeOf(node), ...signature, locals: lowering.locals, body };
+  const isInline = ts.getJSDocTags(node).some(({ tagName }) => tagName.text === 'inline');
+  return {
+    name: node.name.text,
+    place: placeOf(node),
+    ...signature,
+    locals: lowering.locals,
+    body,
+    isInline,
+  };
 }

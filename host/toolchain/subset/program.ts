@@ -22,7 +22,8 @@ export type Expression =
   /** Only as an argument. */
   | { kind: 'array'; name: string }
   | ({ kind: 'load' } & Access)
-  | { kind: 'call'; name: string; args: Expression[] }
+  /** `mayLeaveArray` as for an Access, but about all that this call goes on to do. */
+  | { kind: 'call'; name: string; args: Expression[]; mayLeaveArray?: boolean }
   | { kind: 'not'; operand: Expression }
   | { kind: 'binary'; operator: BinaryOperator; left: Expression; right: Expression }
   | { kind: 'choice'; test: Expression; then: Expression; otherwise: Expression };
@@ -50,6 +51,10 @@ export interface CoreFunction {
   /** Unique within the function, whatever their block. */
   locals: string[];
   body: Statement[];
+  /** Its comment says `@inline`: compiled, it is worth a copy at every call. */
+  isInline: boolean;
+  /** On an entry point: as for a call. */
+  mayLeaveArray?: boolean;
 }
 
 export interface CoreArray {

@@ -9,13 +9,22 @@ import { DEFAULT_PROTOCOLS } from '../ipmp/dialect';
 import { asBuffer } from '../net/ipv4';
 import { ntpFromUnixNs } from '../time/ntp';
 import { builtFirmware } from '../toolchain/built-firmware';
-import { runScript } from './engines';
+import { compiledBundle } from '../toolchain/thumb/compiled-bundle';
+import { runOnNode, runScript } from './engines';
 import type { ScriptEngine } from './engines';
+import { ThumbMachine } from './thumb-machine';
 
 /** Runs the replay board's bundle, followed by `calls` to it, and returns the lines printed. */
 export type ReplayEngine = (calls: string) => string[];
 
-export function scriptEngine(name: ScriptEngine): ReplayEngine {
+export type EngineName = ScriptEngine | 'thumb';
+
+export function replayEngine(name: EngineName): ReplayEngine {
+  if (name === 'thumb') {
+    const compiled = compiledBundle('replay');
+    const { globals } = new ThumbMachine();
+    return (calls) => runOnNode(`${compiled}\n${calls}`, globals);
+  }
   const bundle = builtFirmware('replay');
   return (calls) => runScript(name, `${bundle}\n${calls}`);
 }

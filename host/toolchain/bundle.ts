@@ -4,25 +4,26 @@ import { minify_sync as minify } from 'terser';
 import ts from 'typescript';
 import { packageRoot } from '../package-root';
 import { emitJavaScript } from './emit-javascript';
+import { inlineHelpers } from './inline';
 import {
   checkNamesAreUnique,
-  declaredNames,
   exportedNames,
   hasModifier,
   isSubsetFile,
   loadModules,
   refuse,
 } from './modules';
+import type { Entry } from './modules';
 import { readCore } from './subset/front-end';
 import type { Settings } from './subset/front-end';
 import type { Program } from './subset/program';
 
 export interface BundleOptions {
-  /** The start-up file, from the package's root. Its exports become properties of the global `hopstamp`. */
-  entry: string;
+  /** The start-up file. Its exports become properties of the global `hopstamp`. */
+  entry: Entry;
   settings?: Settings;
-  /** A file whose exported functions stand in for those of the same name in firmware/core/bytes.ts. */
-  builtins?: string;
+  /** Files whose exported functions stand in for those of the same name in firmware/core/bytes.ts. */
+  builtins?: readonly string[];
   /** Writes the JavaScript that defines the core's exports, in place of the interpreted core. */
   emitCore?: (program: Program) => string;
   /** Leaves names and layout as they are, for debugging. */
@@ -85,6 +86,7 @@ function linkOutsideSubset(files: readonly ts.SourceFile[], program: Program): s
 function shrink(source: string): string {
   return minify(source, {
     ecma: 5,
+    format: { ascii_only: true },
     compress: {
       // Inlining a function can leave a closure in its place, which would be allocated on every call.
       inline: false,
@@ -99,17 +101,21 @@ function shrink(source: string): string {
   }).code!;
 }
 
+export function readCoreWith(settings: Settings): Program {
+  return readCore(loadModules(['firmware/core/index.ts']), settings);
+}
+
 export function bundleFirmware(options: BundleOptions): string {
-  const builtinsPath = options.builtins === undefined ? undefined : resolve(packageRoot, options.builtins);
-  const files = loadModules(builtinsPath ? [builtinsPath, options.entry] : [options.entry]);
-  const builtins = files.find((file) => file.fileName === builtinsPath);
-  checkNamesAreUnique(files.filter((file) => file !== builtins));
+  const builtinPaths = (options.builtins ?? []).map((path) => resolve(packageRoot, path));
+  const files = loadModules([...builtinPaths, options.entry]);
+  const builtins = files.filter((file) => builtinPaths.includes(resolve(file.fileName)));
+  checkNamesAreUnique(files.filter((file) => !builtins.includes(file)));
   const program = readCore(files, options.settings);
-  const replaced = builtins?.statements.flatMap(declaredNames) ?? [];
+  const replaced = builtins.flatMap(exportedNames);
   const exports = exportedNames(files.at(-1)!).map((name) => `${name}:${name}`);
   const source = [
     'var hopstamp=(function(){',
-    options.emitCore?.(program) ?? emitJavaScript(program, replaced),
+    options.emitCore?.(program) ?? emitJavaScript(inlineHelpers(program, replaced), replaced),
     linkOutsideSubset(
       files.filter((file) => !isSubsetFile(file)),
       program,

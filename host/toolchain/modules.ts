@@ -42,21 +42,27 @@ function importedPath(statement: ts.Statement): string | undefined {
   return path;
 }
 
+/** A path from the package's root, or a text that is to count as being at one. */
+export type Entry = string | { path: string; text: string };
+
 /** The entry files and all that they import, each after its imports. */
-export function loadModules(entries: readonly string[]): ts.SourceFile[] {
+export function loadModules(entries: readonly Entry[]): ts.SourceFile[] {
   const seen = new Set<string>();
   const ordered: ts.SourceFile[] = [];
-  const visit = (path: string): void => {
+  const visit = (path: string, text?: string): void => {
     if (seen.has(path)) return;
     seen.add(path);
-    const file = ts.createSourceFile(path, readFileSync(path, 'utf8'), ts.ScriptTarget.Latest, true);
+    const file = ts.createSourceFile(path, text ?? readFileSync(path, 'utf8'), ts.ScriptTarget.Latest, true);
     for (const statement of file.statements) {
       const imported = importedPath(statement);
       if (imported) visit(imported);
     }
     ordered.push(file);
   };
-  for (const entry of entries) visit(resolve(packageRoot, entry));
+  for (const entry of entries) {
+    if (typeof entry === 'string') visit(resolve(packageRoot, entry));
+    else visit(resolve(packageRoot, entry.path), entry.text);
+  }
   return ordered;
 }
 

@@ -6,8 +6,8 @@ import type { PcapResolution } from '../../capture/pcap-writer';
 import { CaptureParser } from '../../capture/capture-parser';
 import { fileChunks } from '../../capture/read-capture';
 import { OutputFile } from '../../output-file';
-import type { ScriptEngine } from '../../replay/engines';
-import { Replay, replayConfiguration, scriptEngine } from '../../replay/replay';
+import { Replay, replayConfiguration, replayEngine } from '../../replay/replay';
+import type { EngineName } from '../../replay/replay';
 import { addExamples, ipv4Address } from '../arguments';
 import { notice, onInterrupt, print, printJson, warn } from '../output';
 
@@ -15,7 +15,7 @@ interface Flags {
   write: string;
   address: string;
   proxy?: string;
-  engine: ScriptEngine;
+  engine: EngineName;
   json?: boolean;
 }
 
@@ -28,7 +28,7 @@ async function replayInto(output: OutputFile, input: string, flags: Flags): Prom
     return resolution;
   };
   const replay = new Replay(
-    scriptEngine(flags.engine),
+    replayEngine(flags.engine),
     replayConfiguration(flags.address, flags.proxy),
     (packet, unixNs) => {
       totals.written++;
@@ -83,7 +83,7 @@ async function replayFile(input: string, flags: Flags): Promise<void> {
 }
 
 export function define(command: Command): void {
-  const engines = ['node', 'duktape', 'espruino', 'jerry'];
+  const engines = ['node', 'duktape', 'espruino', 'jerry', 'thumb'];
   command
     .description('push a capture through the built firmware, and save what the board sends')
     .argument('<capture>', 'pcap or pcapng, gzipped or not; - for standard input')

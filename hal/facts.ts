@@ -1,0 +1,32 @@
+// What a board's file says to its runtime's HAL. docs/boards.md explains each key.
+
+export interface BoardFacts {
+  control: { device: string; baud: number };
+  clock: { resolutionBits: number; wanderPpm: number; settleSeconds: number };
+}
+
+export interface UartFacts {
+  device: string;
+  baud: number;
+  tx?: string | undefined;
+  rx?: string | undefined;
+  /** On Espruino's Linux build, the device to open. */
+  path?: string | undefined;
+  watchRx: boolean;
+  hiddenSeconds: number;
+  /** The most that a write leaves waiting to be sent. */
+  backlogBytes: number;
+  /** The longest expected from reading a transmit time until the packet is handed over. */
+  sendSeconds: number;
+}
+
+export interface SpiFacts {
+  device: string;
+  baud: number;
+  sck: string;
+  miso: string;
+  mosi: string;
+  cs: string;
+  int: string;
+  sendSeconds: number;
+}

@@ -1,0 +1,115 @@
+// One board's program: the core with the features asked for, its runtime's HAL, and the lines that join them.
+import type { BoardFacts } from '../../hal/facts';
+import { HopstampError } from '../errors';
+import { bundleFirmware, readCoreWith } from '../toolchain/bundle';
+import type { Settings } from '../toolchain/subset/front-end';
+import type { Program } from '../toolchain/subset/program';
+import { emitLoader } from '../toolchain/thumb/emit-loader';
+import { thumbImage } from '../toolchain/thumb/images';
+import type { Board } from './board-file';
+import { planNics } from './nics';
+import type { NicPlan } from './nics';
+
+export const FEATURES = ['1998', 'rules', 'reflector', 'meter'] as const;
+export type Feature = (typeof FEATURES)[number];
+export const DEFAULT_FEATURES: readonly Feature[] = ['1998'];
+export const MTUS = [576, 1500] as const;
+/** The package carries compiled cores with room for this many SLIP ports. */
+export const COMPILED_SLIP_PORTS = 2;
+
+export interface BuildOptions {
+  /** As `--nic` takes them. */
+  nics?: readonly string[];
+  features?: readonly Feature[];
+  mtu?: number;
+  baud?: number;
+  interpreted?: boolean;
+}
+
+export interface FirmwareBuild {
+  board: Board;
+  source: string;
+  nics: NicPlan[];
+  features: readonly Feature[];
+  mtu: number;
+  /** The Thumb code's size; undefined for an interpreted core. */
+  codeBytes: number | undefined;
+  /** Buffers, and the Thumb code, which runs from RAM. */
+  memoryBytes: number;
+}
+
+const BUILTINS = {
+  espruino: ['firmware/builtins/typed-arrays.ts', 'firmware/builtins/espruino.ts'],
+  kaluma: ['firmware/builtins/typed-arrays.ts'],
+};
+
+export function coreFor(features: readonly Feature[], mtu: number, slipPorts: number): Settings {
+  return {
+    PACKET_BYTES: mtu,
+    SLIP_PORTS: slipPorts,
+    WITH_IPMP_1998: features.includes('1998'),
+    WITH_RULES: features.includes('rules'),
+    WITH_REFLECTOR: features.includes('reflector'),
+    ...(features.includes('meter') ? {} : { METER_RECORDS: 0 }),
+  };
+}
+
+function entrySource(board: Board, nics: readonly NicPlan[], sendSeconds: number): string {
+  const facts: BoardFacts = { control: board.control, clock: board.clock };
+  const files = { slip: 'slip', w5500: 'ethernet' };
+  const ports = nics.map((nic) => `${nic.kind}Port(${JSON.stringify({ ...nic.facts, sendSeconds })})`);
+  return [
+    "import { startLineCard } from '../firmware/line-card';",
+    `import { startBoard } from '../hal/${board.runtime}/board';`,
+    ...nics.map(({ kind }) => `import { ${kind}Port } from '../hal/${board.runtime}/${files[kind]}';`),
+    `startBoard(${JSON.stringify(facts)}, () => [${ports.join()}], startLineCard);`,
+  ].join('\n');
+}
+
+function bufferBytes({ arrays }: Program): number {
+  return [...arrays.values()].reduce(
+    (sum, { type, length }) => sum + length * (type === 'Uint8Array' ? 1 : 2),
+    0,
+  );
+}
+
+function checkFit({ board, source, memoryBytes }: FirmwareBuild): void {
+  const sizes = [
+    ['the program', source.length, board.budget.programBytes],
+    ['its memory', memoryBytes, board.budget.memoryBytes],
+  ] as const;
+  for (const [what, bytes, budget] of sizes) {
+    if (bytes > budget)
+      throw new HopstampError(
+        `${what} takes ${bytes} bytes, and ${board.name} has ${budget}; use fewer features or ports, or --mtu 576`,
+      );
+  }
+}
+
+export function buildFirmware(board: Board, options: BuildOptions = {}): FirmwareBuild {
+  const { features = DEFAULT_FEATURES, mtu = MTUS[0], baud = 115_200 } = options;
+  const nics = planNics(board, options.nics ?? [], baud);
+  const slipPorts = nics.filter(({ kind }) => kind === 'slip').length;
+  // A SLIP port's buffer is found by the port's number.
+  if (nics.slice(0, slipPorts).some(({ kind }) => kind !== 'slip'))
+    throw new HopstampError('SLIP ports come first; put --nic w5500 last');
+
+  const compiledCore = coreFor(features, mtu, Math.max(slipPorts, COMPILED_SLIP_PORTS));
+  const wantsThumb = board.thumb && board.runtime === 'espruino' && !options.interpreted;
+  const image = wantsThumb ? thumbImage(readCoreWith(compiledCore)) : undefined;
+  const settings = image ? compiledCore : coreFor(features, mtu, slipPorts);
+  const { compiled, interpreted } = board.sendSeconds;
+  const source = bundleFirmware({
+    entry: { path: 'boards/main.ts', text: entrySource(board, nics, (image && compiled) ?? interpreted) },
+    settings,
+    ...(image
+      ? { emitCore: (program) => emitLoader(program, image) }
+      : { builtins: BUILTINS[board.runtime] }),
+  });
+  const coreBytes = image?.memoryBytes ?? bufferBytes(readCoreWith(settings));
+  const codeBytes = image && Buffer.byteLength(image.code, 'base64');
+  const heldPacketBytes = nics.length > slipPorts ? mtu : 0;
+  const build = { board, source, nics, features, mtu, codeBytes, memoryBytes: coreBytes + heldPacketBytes };
+  checkFit(build);
+  return build;
+}

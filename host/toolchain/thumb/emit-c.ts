@@ -1,0 +1,200 @@
+// Writes the core as C with JavaScript's meaning: operands from left to right, and no index outside its buffer.
+// The range check has shown that every value fits an int, so the operators themselves need no help.
+import { inlineHelpers } from '../inline';
+import { partsOf } from '../subset/program';
+import type {
+  Access,
+  CoreArray,
+  CoreFunction,
+  Expression,
+  Parameter,
+  Program,
+  Statement,
+} from '../subset/program';
+
+const ELEMENT_TYPES = { Uint8Array: 'u8', Uint16Array: 'u16' } as const;
+
+/** Prefixes keep the core's names clear of C's keywords and of the temporaries. */
+export const functionSymbol = (name: string): string => `f_${name}`;
+export const arraySymbol = (name: string): string => `a_${name}`;
+const variable = (name: string): string => `v_${name}`;
+
+function isArray({ type }: Parameter): boolean {
+  return type in ELEMENT_TYPES;
+}
+
+function hasCall(expressions: readonly Expression[]): boolean {
+  return expressions.flatMap(partsOf).some(({ kind }) => kind === 'call');
+}
+
+class FunctionWriter {
+  private temporaries = 0;
+
+  constructor(
+    private readonly program: Program,
+    private readonly source: CoreFunction,
+    /** This copy is for callers that are known to keep it inside every buffer. */
+    private readonly unchecked: boolean,
+    private readonly onCall: (name: string, unchecked: boolean) => string,
+  ) {}
+
+  definition(symbol: string): string {
+    const { parameters, locals, body, returns } = this.source;
+    const list = parameters.map((each) => {
+      if (!isArray(each)) return `int ${variable(each.name)}`;
+      const pointer = `${ELEMENT_TYPES[each.type as CoreArray['type']]} *${variable(each.name)}`;
+      return this.unchecked ? pointer : `${pointer}, unsigned n_${each.name}`;
+    });
+    const variables = locals.map((name) => `int ${variable(name)};`).join(' ');
+    const head = `${returns === 'void' ? 'void' : 'int'} ${symbol}(${list.join(', ') || 'void'})`;
+    return `${head} { ${variables}\n${this.block(body)} }`;
+  }
+
+  private array(name: string): { base: string; length: string } {
+    return this.source.parameters.some((each) => each.name === name)
+      ? { base: variable(name), length: `n_${name}` }
+      : { base: arraySymbol(name), length: `${this.program.arrays.get(name)!.length}u` };
+  }
+
+  /** Gives `use` the operands. C may work them out in any order, so where a call could tell, they are named first. */
+  private inOrder(operands: readonly Expression[], use: (texts: string[]) => string, always = false): string {
+    const texts = operands.map((each) => this.expression(each));
+    if (!always && !hasCall(operands)) return use(texts);
+    const declarations: string[] = [];
+    const names = texts.map((text, i) => {
+      if (['array', 'constant', 'local'].includes(operands[i]!.kind)) return text;
+      const name = `t${this.temporaries++}`;
+      declarations.push(`int ${name} = ${text};`);
+      return name;
+    });
+    return `({ ${declarations.join(' ')} ${use(names)}; })`;
+  }
+
+  /** Written as a pointer and a constant offset, which Thumb can load in one instruction. */
+  private element(base: string, index: Expression): string {
+    const hasOffset = index.kind === 'binary' && index.operator === '+' && index.right.kind === 'constant';
+    if (index.kind === 'constant') return `${base}[${this.expression(index)}]`;
+    const [moving, fixed] = hasOffset ? [index.left, this.expression(index.right)] : [index, '0'];
+    return `(${base} + ${this.expression(moving)})[${fixed}]`;
+  }
+
+  private mayLeave(access: Access): boolean {
+    return access.mayLeaveArray === true && !this.unchecked;
+  }
+
+  private call(node: Expression & { kind: 'call' }): string {
+    const unchecked = this.unchecked || !node.mayLeaveArray;
+    const symbol = this.onCall(node.name, unchecked);
+    return this.inOrder(node.args, (texts) => {
+      const args = node.args.map((each, i) =>
+        each.kind === 'array' && !unchecked ? `${texts[i]!}, ${this.array(each.name).length}` : texts[i],
+      );
+      return `${symbol}(${args.join(', ')})`;
+    });
+  }
+
+  private expression(node: Expression): string {
+    switch (node.kind) {
+      case 'constant':
+        return `(${Number(node.value)})`;
+      case 'local':
+        return variable(node.name);
+      case 'array':
+        return this.array(node.name).base;
+      case 'load': {
+        const { base, length } = this.array(node.array);
+        if (!this.mayLeave(node)) return this.element(base, node.index);
+        return this.inOrder(
+          [node.index],
+          ([at]) => `(unsigned)${at!} < ${length} ? ${base}[${at!}] : 0`,
+          true,
+        );
+      }
+      case 'call':
+        return this.call(node);
+      case 'not':
+        return `!${this.expression(node.operand)}`;
+      case 'binary': {
+        const { operator, left, right } = node;
+        const apply = ([a, b]: string[]): string => `(${a!} ${operator.slice(0, 2)} ${b!})`;
+        if (operator === '&&' || operator === '||')
+          return apply([this.expression(left), this.expression(right)]);
+        return this.inOrder([left, right], apply);
+      }
+      case 'choice':
+        return `(${this.expression(node.test)} ? ${this.expression(node.then)} : ${this.expression(node.otherwise)})`;
+    }
+  }
+
+  private statement(node: Statement): string {
+    switch (node.kind) {
+      case 'assign':
+        return `${variable(node.name)} = ${this.expression(node.value)};`;
+      case 'store': {
+        const { base, length } = this.array(node.array);
+        if (!this.mayLeave(node) && !hasCall([node.index, node.value]))
+          return `${this.element(base, node.index)} = ${this.expression(node.value)};`;
+        const store = ([at, value]: string[]): string =>
+          `${this.mayLeave(node) ? `if ((unsigned)${at!} < ${length}) ` : ''}${base}[${at!}] = ${value!}`;
+        return `${this.inOrder([node.index, node.value], store, true)};`;
+      }
+      case 'evaluate':
+        return `${this.expression(node.value)};`;
+      case 'if':
+        return `if (${this.expression(node.test)}) {\n${this.block(node.then)}} else {\n${this.block(node.otherwise)}}`;
+      case 'for': {
+        const counter = variable(node.counter);
+        const head = `${counter} = ${this.expression(node.start)}; ${this.expression(node.test)}; ${counter} += ${node.step}`;
+        const test = this.expression(node.test);
+        // Built for size, gcc leaves the test at the top, where it costs a second branch on each turn.
+        if (node.body.every(({ kind }) => kind === 'assign' || kind === 'store'))
+          return `${counter} = ${this.expression(node.start)}; if (${test}) do {\n${this.block(node.body)}${counter} += ${node.step}; } while (${test});`;
+        return `for (${head}) {\n${this.block(node.body)}}`;
+      }
+      case 'return':
+        return `return ${node.value ? this.expression(node.value) : ''};`;
+      default:
+        return `${node.kind};`;
+    }
+  }
+
+  private block(statements: readonly Statement[]): string {
+    return statements.map((each) => `${this.statement(each)}\n`).join('');
+  }
+}
+
+export function emitC(source: Program): string {
+  const program = inlineHelpers(source, []);
+  const definitions = new Map<string, string>();
+  const define = (name: string, unchecked: boolean): string => {
+    const symbol = `${unchecked ? 'inside_' : 'checked_'}${name}`;
+    if (!definitions.has(symbol)) {
+      const each = program.functions.get(name)!;
+      const text = new FunctionWriter(program, each, unchecked, define).definition(symbol);
+      definitions.set(
+        symbol,
+        `static ${each.isInline ? 'inline __attribute__((always_inline)) ' : ''}${text}`,
+      );
+    }
+    return symbol;
+  };
+  // An argument from JavaScript may be anything, and the range check holds for 16 bits.
+  const entries = program.exported.flatMap((name) => {
+    const entry = program.functions.get(name);
+    if (!entry) return [];
+    const names = entry.parameters.map((each) => variable(each.name));
+    const call = `${define(name, !entry.mayLeaveArray)}(${names.map((each) => `${each} & 0xffff`).join(', ')})`;
+    const head = `${functionSymbol(name)}(${names.map((each) => `int ${each}`).join(', ') || 'void'})`;
+    return entry.returns === 'void' ? `void ${head} { ${call}; }` : `int ${head} { return ${call}; }`;
+  });
+  return [
+    'typedef unsigned char u8;',
+    'typedef unsigned short u16;',
+    ...[...program.arrays.values()].map(
+      ({ name, type, length }) =>
+        `static ${ELEMENT_TYPES[type]} ${arraySymbol(name)}[${length}] __attribute__((used, aligned(8)));`,
+    ),
+    ...definitions.values(),
+    ...entries,
+  ].join('\n');
+}

@@ -1,6 +1,6 @@
 // Running hopstamp and other programs from tests.
 import { spawn, spawnSync } from 'node:child_process';
-import { accessSync, constants, mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { onTestFinished } from 'vitest';
@@ -8,16 +8,14 @@ import { packageRoot } from '../../host/package-root';
 
 export const CLI = join(packageRoot, 'dist/host/cli/main.js');
 
-export function has(program: string) {
-  return (process.env.PATH ?? '').split(delimiter).some((folder) => {
-    try {
-      accessSync(join(folder, program), constants.X_OK);
-      return true;
-    } catch {
-      return false;
-    }
-  });
-}
+/** Where a program, or a firmware image, is on the PATH. */
+export const onPath = (name: string) =>
+  (process.env.PATH ?? '')
+    .split(delimiter)
+    .map((folder) => join(folder, name))
+    .find((path) => existsSync(path));
+
+export const has = (program: string) => onPath(program) !== undefined;
 
 /** For `skipIf`, with programs that `.ci/run` installs: there a missing one fails the test instead. */
 export const lacks = (...programs: string[]) => !process.env.HOPSTAMP_TEST_ALL && !programs.every(has);

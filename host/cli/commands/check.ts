@@ -1,0 +1,109 @@
+import { Option } from 'commander';
+import type { Command } from 'commander';
+import { MockLink } from '../../../hal/mock/link';
+import { Simulation } from '../../../hal/mock/simulation';
+import { checkBoard } from '../../check/kit';
+import type { KitOptions, KitReport } from '../../check/kit';
+import { PROBE_BYTES } from '../../check/packets';
+import { HopstampError } from '../../errors';
+import { VirtualBoard } from '../../lab/virtual-board';
+import { SerialDevice } from '../../net/serial-device';
+import { slipPort } from '../../net/slip';
+import { SystemClock } from '../../time/system-clock';
+import { onSimulatedTime } from '../../time/waiting';
+import { addExamples, integerFrom, numberFrom } from '../arguments';
+import { describeHello } from '../hello';
+import { onInterrupt, print } from '../output';
+
+interface Flags {
+  port?: string;
+  baud: number;
+  slip?: string;
+  slipBaud: number;
+  mock?: boolean;
+  seconds: number;
+  json?: boolean;
+}
+
+const EXIT_CHECK_FAILED = 1;
+
+function checkMock(options: KitOptions): Promise<KitReport> {
+  const clock = new Simulation();
+  const link = new MockLink(clock, { delayUs: 100, jitterUs: 20, bitsPerSecond: 1e6 });
+  const board = new VirtualBoard(clock, [link.far], { clock: { driftPpm: 40 }, serial: { latencyUs: 100 } });
+  return onSimulatedTime(
+    clock,
+    checkBoard({ control: board.cable.hostEnd, clock, wire: link.near }, options),
+  );
+}
+
+async function checkDevice(flags: Flags, options: KitOptions): Promise<KitReport> {
+  if (flags.port === undefined)
+    throw new HopstampError("name the board's serial device with --port, or use --mock");
+  const clock = new SystemClock();
+  const control = new SerialDevice(flags.port, flags.baud);
+  const line = flags.slip === undefined ? undefined : new SerialDevice(flags.slip, flags.slipBaud);
+  try {
+    await control.open();
+    await line?.open();
+    return await checkBoard({ control, clock, wire: line && slipPort(line, clock) }, options);
+  } finally {
+    await Promise.all([control.close(), line?.close()]);
+  }
+}
+
+function figureLines(report: KitReport, route: string): string[] {
+  const { packetsPerSecond, stampJitterUs, stampAccuracyUs, driftPpm, driftErrorPpm } = report;
+  const line = (title: string, value: number | null, rest: string): string =>
+    `${title.padEnd(14)}${value === null ? 'not measured' : `${value} ${rest}`}`;
+  return [
+    line('packet rate', packetsPerSecond, `probes of ${PROBE_BYTES} bytes a second, ${route}`),
+    line(
+      'stamp jitter',
+      stampJitterUs,
+      `µs, this host's included; stamps claim ±${stampAccuracyUs!} µs or better`,
+    ),
+    line('clock drift', driftPpm, `±${driftErrorPpm!} ppm`),
+  ];
+}
+
+async function check(flags: Flags): Promise<void> {
+  const stop = new AbortController();
+  const release = onInterrupt(() => stop.abort());
+  const options: KitOptions = {
+    seconds: flags.seconds,
+    signal: stop.signal,
+    onHello: (hello) =>
+      print(flags.json ? JSON.stringify({ type: 'hello', ...hello }) : describeHello(hello)),
+    onResult: (each) => {
+      const text = `${each.result === 'fail' ? 'FAIL' : each.result}  ${each.name}${each.reason ? `: ${each.reason}` : ''}`;
+      print(flags.json ? JSON.stringify({ type: 'check', ...each }) : text);
+    },
+  };
+  const report = await (flags.mock ? checkMock(options) : checkDevice(flags, options)).finally(release);
+  const { checks, ...figures } = report;
+  const [passed, failed, skipped] = ['pass', 'fail', 'skip'].map(
+    (wanted) => checks.filter(({ result }) => result === wanted).length,
+  ) as [number, number, number];
+  const route = flags.mock || flags.slip !== undefined ? 'through port 0' : 'over the control link';
+  if (flags.json)
+    print(JSON.stringify({ type: 'summary', format: 1, kind: 'check', passed, failed, skipped, ...figures }));
+  else
+    print('', ...figureLines(report, route), `${passed} checks passed, ${failed} failed, ${skipped} skipped`);
+  if (failed > 0) process.exitCode = EXIT_CHECK_FAILED;
+}
+
+export function define(command: Command): void {
+  const baud = integerFrom(1200, 4_000_000);
+  command
+    .description('run the conformance kit on a flashed board, and measure its rate, stamps and clock')
+    .option('--port <device>', "the board's control port")
+    .option('--baud <rate>', 'its bit rate', baud, 115_200)
+    .option('--slip <device>', "a serial line to the board's port 0, which tests its NIC driver too")
+    .option('--slip-baud <rate>', 'its bit rate', baud, 115_200)
+    .addOption(new Option('--mock', 'check a virtual board on the mock HAL').conflicts(['port', 'slip']))
+    .option('--seconds <n>', 'how long to measure; longer narrows the drift', numberFrom(1, 600), 10)
+    .option('--json', 'print JSON Lines; the last object is the summary')
+    .action(check);
+  addExamples(command, 'check --port /dev/ttyACM0', 'check --port /dev/ttyACM0 --slip /dev/ttyUSB0');
+}

@@ -1,0 +1,42 @@
+import type { Command } from 'commander';
+import { flashBoard } from '../../flash/flash';
+import { SerialDevice } from '../../net/serial-device';
+import { SystemClock } from '../../time/system-clock';
+import { addExamples } from '../arguments';
+import { addBuildFlags, buildFrom, buildLines, buildSummary } from '../build-flags';
+import type { BuildFlags } from '../build-flags';
+import { describeHello } from '../hello';
+import { notice, plainText, print } from '../output';
+
+const BAR_WIDTH = 30;
+
+/** A bar on a terminal; elsewhere a line for each quarter. */
+function progressOf(total: number): (bytes: number) => void {
+  let quarters = 0;
+  return (bytes) => {
+    const text = `writing ${bytes} of ${total} bytes`;
+    if (process.stderr.isTTY) {
+      const bar = '#'.repeat((BAR_WIDTH * bytes) / total).padEnd(BAR_WIDTH);
+      process.stderr.write(`\r[${bar}] ${text}${bytes === total ? '\n' : ''}`);
+    } else if (quarters < (quarters = Math.floor((4 * bytes) / total))) notice(text);
+  };
+}
+
+async function flash(flags: BuildFlags & { port: string }): Promise<void> {
+  const build = buildFrom(flags);
+  const device = new SerialDevice(flags.port, build.board.control.baud || 115_200);
+  await device.open();
+  if (!flags.json) print(...buildLines(build).map(plainText));
+  const events = { onStep: notice, onProgress: progressOf(build.source.length) };
+  const hello = await flashBoard(device, new SystemClock(), build, events).finally(() => device.close());
+  const summary = { type: 'summary', format: 1, kind: 'flash', ...buildSummary(build), hello };
+  print(flags.json ? JSON.stringify(summary) : `hello     ${describeHello(hello)}`);
+}
+
+export function define(command: Command): void {
+  command
+    .description('build the firmware, store it on a board to run at boot, and wait for its hello')
+    .requiredOption('--port <device>', "the board's serial device");
+  addBuildFlags(command).action(flash);
+  addExamples(command, 'flash --board espruino-pico --port /dev/ttyACM0');
+}

@@ -41,8 +41,8 @@ export function planSession(
   const sender = chosen(request.senderAddress, control.client);
   const receiver = chosen(request.receiverAddress, control.server);
   const natRemedy = 'if addresses are translated on the way, use -Z on the client or --nat here';
-  if (mode === 'open' && sender !== control.client)
-    return { accept: ACCEPT_FAILURE, reason: `open mode cannot have ${sender} as the sender; ${natRemedy}` };
+  if (sender !== control.client)
+    return { accept: ACCEPT_FAILURE, reason: `its sender, ${sender}, is not the client; ${natRemedy}` };
   if (receiver !== control.server && !listensOn(receiver, settings))
     return { accept: ACCEPT_UNSUPPORTED, reason: `this server is not at ${receiver}; ${natRemedy}` };
   if (versionOf(sender) !== versionOf(receiver))

@@ -100,9 +100,9 @@ it('a command with a wrong HMAC is not obeyed, and ends the connection', async (
   expect([server.counters().sessions, server.events]).toEqual([0, [expect.stringContaining('wrong HMAC')]]);
 });
 
-it('a client that has authenticated may name another sender', async () => {
+it('a client that has authenticated cannot name a third party as the sender either', async () => {
   const control = await secureControl(await serve(KEYED), 8);
-  expect((await control.ask(request({ sender: '127.0.0.9' }), 48))[0]).toBe(0);
+  expect((await control.ask(request({ sender: '127.0.0.9' }), 48))[0]).toBe(1);
 });
 
 it('a wrong pass-phrase and an unknown identity get the same answer, and neither is logged', async () => {

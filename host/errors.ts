@@ -1,7 +1,6 @@
-/** A failure that the user can put right. Its message is one line: the cause, then the remedy. */
-export class HopstampError extends Error {
-  override name = 'HopstampError';
-}
+import { HopstampError } from '../hal/error';
+
+export { HopstampError };
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

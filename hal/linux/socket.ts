@@ -1,0 +1,161 @@
+import { Arrival, type TimeSource } from './batch';
+import { bytesOf } from './binding';
+import { Channel } from './channel';
+import { NicClock } from './nic-clock';
+import { checked, errorCode } from './system-error';
+
+export const LARGEST_PACKET_BYTES = 65_535;
+const BUFFER_BYTES = 4 << 20;
+/** Transmit times that may be awaited at once. A packet that the firewall drops never gets one. */
+const AWAITED_REPORTS = 1024;
+const REPORT_SLOTS = 16;
+const MEMINFO_DROPS = 8;
+
+export type OnSent = (unixNs: bigint, source: TimeSource) => void;
+
+export interface Sent {
+  /** The wall clock just before the system call. */
+  unixNs: bigint;
+  /** Why the kernel refused the packet, such as "ENETUNREACH". */
+  error: string | undefined;
+}
+
+/** One instruction of classic BPF: code, jump if true, jump if false, constant. */
+export type FilterStep = readonly [number, number, number, number];
+
+/** A socket whose packets come and go with their times. */
+export abstract class Socket extends Channel {
+  private readonly reports = new Arrival(REPORT_SLOTS, 1);
+  /** By the number that the kernel gives each packet whose time is asked for. */
+  private readonly awaited = new Map<number, { onSent: OnSent; notBeforeNs: bigint }>();
+  private nextId = 0;
+
+  protected constructor(fd: number, label: string, packetBytes: number) {
+    super(fd, label, 1, packetBytes);
+  }
+
+  /** Packets that the kernel dropped because they were not read in time, since the socket was opened. */
+  drops(): number {
+    const { SOL_SOCKET, SO_MEMINFO } = this.binding.constants;
+    const info = new Uint32Array(MEMINFO_DROPS + 1);
+    if (!this.closed) this.binding.getOption(this.fd, SOL_SOCKET, SO_MEMINFO, bytesOf(info));
+    return info[MEMINFO_DROPS]!;
+  }
+
+  /** Takes times from this NIC from now on, or says why it cannot. The socket must send through no other. */
+  useHardwareTime(interfaceName: string): string | undefined {
+    const clock = NicClock.open(interfaceName);
+    if (typeof clock === 'string') return clock;
+    this.nicClock?.close();
+    this.nicClock = clock;
+    this.askForTimes(true);
+    return undefined;
+  }
+
+  /** Runs a constructor's steps, and closes the socket if one fails. */
+  protected setUp(steps: () => void): void {
+    const c = this.binding.constants;
+    try {
+      // Without CAP_NET_ADMIN the sizes are held to net.core.rmem_max and wmem_max.
+      if (this.trySet(c.SOL_SOCKET, c.SO_RCVBUFFORCE, BUFFER_BYTES) < 0)
+        this.set(c.SOL_SOCKET, c.SO_RCVBUF, BUFFER_BYTES);
+      if (this.trySet(c.SOL_SOCKET, c.SO_SNDBUFFORCE, BUFFER_BYTES) < 0)
+        this.set(c.SOL_SOCKET, c.SO_SNDBUF, BUFFER_BYTES);
+      this.set(c.SOL_SOCKET, c.SO_SELECT_ERR_QUEUE, 1);
+      this.askForTimes(true);
+      steps();
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  protected set(level: number, name: number, value: number | Uint8Array): void {
+    checked(this.trySet(level, name, value), `set up ${this.label}`);
+  }
+
+  protected bindToInterface(name: string): void {
+    const { SOL_SOCKET, SO_BINDTODEVICE } = this.binding.constants;
+    checked(this.trySet(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(name)), `use ${name}`, 'net_raw');
+  }
+
+  protected setFilter(steps: readonly FilterStep[]): void {
+    const program = new Uint8Array(steps.length * 8);
+    steps.forEach(([code, ifTrue, ifFalse, constant], i) => {
+      program.set(
+        [...bytesOf(Uint16Array.of(code)), ifTrue, ifFalse, ...bytesOf(Uint32Array.of(constant))],
+        i * 8,
+      );
+    });
+    checked(this.binding.attachFilter(this.fd, program), `filter ${this.label}`);
+  }
+
+  /** Sends the one packet that is queued. */
+  protected sendQueued(onSent: OnSent | undefined): Sent {
+    const { outgoing } = this;
+    const c = this.binding.constants;
+    const hardware = this.nicClock ? c.SOF_TIMESTAMPING_TX_HARDWARE : 0;
+    if (onSent) outgoing.set(outgoing.field.report_sent, c.SOF_TIMESTAMPING_TX_SOFTWARE | hardware);
+    const error = this.transmit() > 0 ? errorCode(outgoing.get(outgoing.field.error)) : undefined;
+    const { unixNs } = outgoing;
+    if (onSent && error) this.restartNumbering();
+    else if (onSent) {
+      this.awaited.set(this.nextId, { onSent, notBeforeNs: unixNs });
+      this.awaited.delete((this.nextId - AWAITED_REPORTS) >>> 0);
+      this.nextId = (this.nextId + 1) >>> 0;
+    }
+    return { unixNs, error };
+  }
+
+  protected override readReports(): void {
+    const { reports, binding, nicClock } = this;
+    for (let count = REPORT_SLOTS; count === REPORT_SLOTS && !this.closed;) {
+      count = binding.receiveBatch(
+        this.fd,
+        reports.data,
+        reports.slotBytes,
+        1,
+        binding.constants.MSG_ERRQUEUE,
+      );
+      // Read first and told afterwards, because a listener may send, and so come back here.
+      const found: [OnSent, bigint, TimeSource][] = [];
+      for (let slot = 0; slot < count; slot++) {
+        reports.select(slot);
+        if (nicClock) reports.set(reports.field.interface, nicClock.interfaceIndex);
+        reports.take(slot, nicClock);
+        const id = reports.get(reports.field.sent_id) >>> 0;
+        const waiting = reports.get(reports.field.report_sent) ? this.awaited.get(id) : undefined;
+        const { unixNs, timeSource } = reports;
+        if (!waiting || timeSource === 'program' || unixNs < waiting.notBeforeNs) continue;
+        if (!nicClock || timeSource === 'hardware') this.awaited.delete(id);
+        found.push([waiting.onSent, unixNs, timeSource]);
+      }
+      for (const [onSent, unixNs, source] of found) onSent(unixNs, source);
+    }
+  }
+
+  /** A refused packet may or may not have used up a number, depending on how far it got. */
+  private restartNumbering(): void {
+    this.readReports();
+    if (this.closed) return;
+    this.awaited.clear();
+    this.nextId = 0;
+    this.askForTimes(false);
+    this.askForTimes(true);
+  }
+
+  private askForTimes(numbered: boolean): void {
+    const c = this.binding.constants;
+    let flags = c.SOF_TIMESTAMPING_SOFTWARE | c.SOF_TIMESTAMPING_RX_SOFTWARE | c.SOF_TIMESTAMPING_OPT_TSONLY;
+    if (numbered) flags |= c.SOF_TIMESTAMPING_OPT_ID;
+    if (this.nicClock)
+      flags |=
+        c.SOF_TIMESTAMPING_RAW_HARDWARE | c.SOF_TIMESTAMPING_RX_HARDWARE | c.SOF_TIMESTAMPING_OPT_TX_SWHW;
+    this.set(c.SOL_SOCKET, c.SO_TIMESTAMPING, flags);
+  }
+
+  private trySet(level: number, name: number, value: number | Uint8Array): number {
+    const bytes = typeof value === 'number' ? bytesOf(Int32Array.of(value)) : value;
+    return this.binding.setOption(this.fd, level, name, bytes);
+  }
+}

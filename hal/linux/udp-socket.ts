@@ -1,0 +1,97 @@
+import { isIP } from 'node:net';
+import { PORT_AT } from './batch';
+import { ADDRESS_BYTES, addon } from './binding';
+import { LARGEST_PACKET_BYTES, type OnSent, type Sent, Socket } from './socket';
+import { SystemError, checked } from './system-error';
+
+const REMEMBERED_ADDRESSES = 1024;
+const parsed = new Map<string, Uint8Array>();
+
+export interface UdpOptions {
+  /** An IP address. "::" takes IPv4 too, unless `ipv6Only`. */
+  address: string;
+  /** 0 for any. */
+  port: number;
+  ipv6Only?: boolean;
+  /** For every packet that does not have its own. */
+  ttl?: number;
+}
+
+export interface Datagram {
+  /** An IP address, not a name. */
+  address: string;
+  port: number;
+  /** The local address to send from. */
+  from?: string | undefined;
+  ttl?: number | undefined;
+  tos?: number | undefined;
+  /** Where in the payload the addon writes the wall clock, in 64-bit NTP format, just before the system call. */
+  stampAt?: number | undefined;
+}
+
+function socketAddress(text: string): Uint8Array {
+  let address = parsed.get(text);
+  if (address) return address;
+  address = new Uint8Array(ADDRESS_BYTES);
+  const plain = text.replace(/^::ffff:(?=\d+\.)/i, '');
+  if (!isIP(plain) || plain.length > 60 || addon().parseAddress(plain, address) < 0)
+    throw new SystemError(`${JSON.stringify(text)} is not an IP address`, 'EINVAL');
+  if (parsed.size === REMEMBERED_ADDRESSES) parsed.clear();
+  parsed.set(text, address);
+  return address;
+}
+
+/** UDP over IPv4 or IPv6. It needs no privilege above port 1023. */
+export class UdpSocket extends Socket {
+  readonly address: string;
+  readonly port: number;
+
+  constructor({ address, port, ipv6Only = false, ttl }: UdpOptions) {
+    const binding = addon('UDP with kernel timestamps');
+    const c = binding.constants;
+    const local = Buffer.from(socketAddress(address));
+    local.writeUInt16BE(port, PORT_AT);
+    const isV6 = isIP(binding.formatAddress(local)) === 6;
+    const label = `UDP port ${port} of ${address}`;
+    const fd = checked(binding.openSocket(isV6 ? c.AF_INET6 : c.AF_INET, c.SOCK_DGRAM, 0), `open ${label}`);
+    super(fd, label, LARGEST_PACKET_BYTES);
+    this.setUp(() => {
+      for (const name of [c.IP_RECVTTL, c.IP_RECVTOS, c.IP_PKTINFO]) this.set(c.IPPROTO_IP, name, 1);
+      if (ttl !== undefined) this.set(c.IPPROTO_IP, c.IP_TTL, ttl);
+      if (isV6) {
+        for (const name of [c.IPV6_RECVHOPLIMIT, c.IPV6_RECVTCLASS, c.IPV6_RECVPKTINFO])
+          this.set(c.IPPROTO_IPV6, name, 1);
+        this.set(c.IPPROTO_IPV6, c.IPV6_V6ONLY, Number(ipv6Only));
+        if (ttl !== undefined) this.set(c.IPPROTO_IPV6, c.IPV6_UNICAST_HOPS, ttl);
+      }
+      checked(binding.bindTo(fd, local), `open ${label}`, 'net_bind_service');
+      checked(binding.boundTo(fd, local), `open ${label}`);
+    });
+    this.address = binding.formatAddress(local);
+    this.port = local.readUInt16BE(PORT_AT);
+  }
+
+  /** Sends at once. While the socket listens, `onSent` gets the kernel's time later, and then the NIC's. */
+  send(payload: Uint8Array, to: Datagram, onSent?: OnSent): Sent {
+    this.flush();
+    this.queue(payload, to);
+    return this.sendQueued(onSent);
+  }
+
+  /** Sends with others in one system call: at `flush`, after the batch being received, or when 64 wait. */
+  queue(payload: Uint8Array, to: Datagram): void {
+    const peer = socketAddress(to.address);
+    const local = to.from === undefined ? undefined : socketAddress(to.from);
+    this.enqueue(payload, payload.length);
+    const { outgoing } = this;
+    const { field, slotBytes } = outgoing;
+    const peerAt = outgoing.byteAt(field.peer);
+    slotBytes.set(peer, peerAt);
+    slotBytes[peerAt + PORT_AT] = to.port >> 8;
+    slotBytes[peerAt + PORT_AT + 1] = to.port;
+    if (local) slotBytes.set(local, outgoing.byteAt(field.local));
+    outgoing.set(field.ttl, to.ttl ?? -1);
+    outgoing.set(field.tos, to.tos ?? -1);
+    outgoing.set(field.stamp_at, to.stampAt ?? -1);
+  }
+}

@@ -1,7 +1,9 @@
 // What TWAMP needs from the machine: a clock and UDP sockets.
 import type { HostClock } from '../../hal/host';
+import { addonProblem } from '../../hal/linux/binding';
 import { SystemClock } from '../time/system-clock';
 import type { Peer } from './addresses';
+import { openKernelSocket } from './kernel-socket';
 import { openPlainSocket } from './plain-socket';
 
 /** The bytes are the listener's to change, until it returns. */
@@ -46,8 +48,15 @@ export function plainNetwork(shortcoming: string): Network {
   return { clock, shortcoming, openUdp: (local) => openPlainSocket(local, clock) };
 }
 
+function kernelNetwork(): Network {
+  const clock = new SystemClock();
+  return { clock, openUdp: (local) => new Promise((resolve) => resolve(openKernelSocket(local, clock))) };
+}
+
 let shared: Network | undefined;
 
 export function systemNetwork(): Network {
-  return (shared ??= plainNetwork('the Linux addon is missing'));
+  const problem = addonProblem();
+  return (shared ??=
+    problem === undefined ? kernelNetwork() : plainNetwork(`the Linux addon is not in use (${problem})`));
 }

@@ -160,7 +160,11 @@ export class SessionSender {
       this.socket,
       packet,
       { fieldBytes: probeBytes, sequence, estimate: this.estimateAt(nowUs) },
-      { ...plan.reflector, tos: tosOf(plan.dscp), onSent: (atUs) => (flights.sentUs[slot] = atUs) },
+      {
+        ...plan.reflector,
+        tos: tosOf(plan.dscp),
+        onSent: (atUs) => (flights.sentUs[slot] = Math.max(nowUs, atUs)),
+      },
     );
   }
 
@@ -192,7 +196,9 @@ export class SessionSender {
     loss.add(sequence, reply.sequence, !flights.answered[slot]);
     if (flights.answered[slot]) return 'duplicates';
     flights.answered[slot] = 1;
-    return sequence < this.settled || atUs - flights.sentUs[slot]! > plan.timeoutUs ? 'late' : reply;
+    // Kernel times are on the wall clock, so a step of that clock can put a reply before its probe.
+    const elapsedUs = atUs - flights.sentUs[slot]!;
+    return sequence < this.settled || elapsedUs < 0 || elapsedUs > plan.timeoutUs ? 'late' : reply;
   }
 
   private measure(reply: Reply, { atUs, ttl, tos }: Datagram): void {

@@ -3,6 +3,8 @@ import { describe, expect, it } from 'vitest';
 import { widenEstimate } from '../../firmware/core/real-time';
 import { benchBoard } from '../support/bench-board';
 import { hex, sum, words } from '../support/packets';
+import { lacks } from '../support/programs';
+import { thumbFirmware } from '../support/thumb';
 import {
   estimateSeconds,
   quad,
@@ -190,3 +192,24 @@ describe("the board's real time", () => {
     }
   });
 });
+
+it.skipIf(lacks('arm-none-eabi-gcc'))(
+  'the reflector gives the same bytes as Thumb code (needs arm-none-eabi-gcc)',
+  () => {
+    const boards = [reflecting(), benchBoard({ reflector: {} }, { firmware: thumbFirmware().firmware })];
+    const mapping = fc.record({
+      reading: fc.bigInt(NOW - 9n * SECOND, NOW + SECOND),
+      real: fc.bigInt(0n, 2n ** 64n - 1n),
+      rate: fc.bigInt(SECOND / 2n, 2n * SECOND),
+      estimate: fc.nat(0xffff),
+    });
+    fc.assert(
+      fc.property(mapping, fc.uint8Array({ maxLength: 100, size: 'max' }), (times, padding) => {
+        const probe = udpPacket(senderPacket(7, Buffer.from(padding)));
+        const [onNode, onThumb] = boards.map((board) => mapped(times, board).pass(probe));
+        expect(onThumb).toEqual(onNode);
+      }),
+      { seed: 3 },
+    );
+  },
+);

@@ -3,18 +3,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { chain } from '../support/chain';
+import { lacksAddon } from '../support/namespaces';
 import { has, scratch, start, until } from '../support/programs';
-import {
-  ALICE,
-  KEYED,
-  LOCAL,
-  keyFile,
-  lacksIpv6,
-  lacksKernelUdp,
-  measure,
-  serve,
-  udpPeer,
-} from '../support/twamp';
+import { ALICE, KEYED, LOCAL, keyFile, lacksIpv6, measure, serve, udpPeer } from '../support/twamp';
 import { udpPacket, udpSum } from '../support/twamp-packets';
 import { freePort, twampdArguments } from '../support/twampd';
 
@@ -57,7 +48,7 @@ for (const host of [LOCAL, '::1']) {
     };
     it.each(Object.keys(MODES))('in mode %s', (letter) => twping('-A', letter));
     it('with zero addresses and long padding', () => twping('-Z', '-s', '1000'));
-    it.skipIf(lacksKernelUdp)('with a DSCP (needs the addon)', () => twping('-D', 'ef'));
+    it.skipIf(lacksAddon())('with a DSCP (needs the addon)', () => twping('-D', 'ef'));
   });
 
   describe.skipIf(absent('twampd'))(`our client measures against twampd at ${host} (needs twampd)`, () => {
@@ -75,7 +66,7 @@ for (const host of [LOCAL, '::1']) {
       expect(Math.min(summary.forward.delayUs.min, summary.reverse.delayUs.min)).toBeGreaterThan(-10);
     });
 
-    it.skipIf(lacksKernelUdp)(
+    it.skipIf(lacksAddon())(
       'with zero addresses, and two sessions of their own DSCPs (needs the addon)',
       async () => {
         const { summaries } = await measure(await twampd(host), {

@@ -7,7 +7,6 @@ import { networkInterfaces } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { TwampClient } from '../../host/twamp/client';
-import { systemNetwork } from '../../host/twamp/network';
 import { TwampServer } from '../../host/twamp/server';
 import { hex } from './packets';
 import { scratch, startHopstamp, until } from './programs';
@@ -20,7 +19,6 @@ export const KEYED = { passPhrases: new Map([['alice', SECRET]]) };
 export const lacksIpv6 = !Object.values(networkInterfaces())
   .flat()
   .some((each) => each.address === '::1');
-export const lacksKernelUdp = !process.env.HOPSTAMP_TEST_ALL && systemNetwork().shortcoming !== undefined;
 
 export function keyFile(folder = scratch(), name = 'twamp-server.pfs') {
   writeFileSync(join(folder, name), `alice\t${SECRET.toString('hex')}\n`);
@@ -38,8 +36,8 @@ export async function serve(options = {}, hooks = {}) {
 }
 
 /** The real command, in a process of its own. */
-export async function serveCommand(args: string[] = [], host = LOCAL) {
-  const server = startHopstamp(['twamp', 'server', '--listen', `${host}:0`, ...args]);
+export async function serveCommand(args: string[] = [], options = {}) {
+  const server = startHopstamp(['twamp', 'server', '--listen', `${LOCAL}:0`, ...args], options);
   await server.says(/ on .*:\d+\n/);
   return Object.assign(server, { port: Number(/ on .*:(\d+)\n/.exec(server.stderr)[1]) });
 }

@@ -224,3 +224,13 @@ describe('twamp server', () => {
 it.each([[[]], [['client']], [['server']]])('twamp %j has an example in its help', (words) => {
   expect(hopstamp(['twamp', ...words, '--help']).stdout).toMatch(/Examples:\n {2}hopstamp twamp /);
 });
+
+it('both ends work without the addon, and say what that costs', async () => {
+  const env = { ...process.env, HOPSTAMP_NO_ADDON: '1' };
+  const server = await serveCommand([], { env });
+  const program = startHopstamp(clientArguments(server, [...QUICK, '--json', '-q']), { env });
+  await program.exited;
+  expect(JSON.parse(program.stdout)).toMatchObject({ received: 5, kernelTimestamps: false });
+  for (const { stderr } of [server, program])
+    expect(stderr).toMatch(/addon is not in use .* this program's own delays/);
+});

@@ -1,5 +1,7 @@
+import { Duplex } from 'node:stream';
 import { describe, expect, it } from 'vitest';
 import { Simulation } from '../../../hal/mock/simulation';
+import { ControlChannel } from '../../../host/twamp/control-channel';
 import { openPlainSocket } from '../../../host/twamp/plain-socket';
 import { hex } from '../../support/packets';
 import { until } from '../../support/programs';
@@ -303,4 +305,13 @@ describe('limits', () => {
 it('the Light reflector copies the sequence number, and answers 14 bytes with 41', async () => {
   const reply = await (await udpPeer()).ask(senderPacket(7), (await serveOnClock({ light: true })).port);
   expect(reply.fill(0, 12, 14)).toEqual(reflectorPacket(senderPacket(7), { received: NOW, estimate: 0 }));
+});
+
+it('gives up on a peer that asks and asks, and never reads', async () => {
+  const stream = new Duplex({ read() {}, write() {} });
+  const channel = new ControlChannel(stream, new Simulation());
+  stream.push(Buffer.alloc(16));
+  for (let answers = 0; answers < 1000; answers++) channel.writeSigned(Buffer.alloc(32));
+  await expect(channel.read(16)).rejects.toThrow('does not read its replies');
+  expect(stream.writableLength).toBeLessThan(17_000);
 });

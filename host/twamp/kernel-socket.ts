@@ -1,0 +1,53 @@
+// The Linux addon's UDP socket, with its wall-clock times moved onto the HostClock's scale.
+import { TEST_TTL } from '../../firmware/wire/twamp';
+import type { HostClock } from '../../hal/host';
+import { UdpSocket as LinuxSocket } from '../../hal/linux/udp-socket';
+import { ntpFromUnixNs } from '../time/ntp';
+import type { Peer } from './addresses';
+import type { UdpSocket } from './network';
+
+const NS_PER_SECOND = 1_000_000_000n;
+
+/** The very bits that the addon wrote in its copy of the packet. It rounds the fraction down. */
+function stampOf(unixNs: bigint): bigint {
+  const fractionNs = unixNs % NS_PER_SECOND;
+  return ntpFromUnixNs(unixNs - fractionNs) + (fractionNs << 32n) / NS_PER_SECOND;
+}
+
+export function openKernelSocket({ address, port }: Peer, clock: HostClock): UdpSocket {
+  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL });
+  const isWildcard = address === '::' || address === '0.0.0.0';
+  const hostUs = (unixNs: bigint): number => Number(unixNs - clock.wallOffsetNs()) / 1000;
+  let onFailed: ((reason: string) => void) | undefined;
+  return {
+    local: { address, port: socket.port },
+    listen(onDatagram, onSendFailed) {
+      onFailed = onSendFailed;
+      socket.listen((arrival) => {
+        // Answering a broadcast would let one packet draw a reply from every reflector on the link.
+        if (arrival.broadcast) return;
+        onDatagram({
+          bytes: arrival.bytes,
+          address: arrival.address,
+          port: arrival.port,
+          atUs: hostUs(arrival.unixNs),
+          ttl: arrival.ttl,
+          tos: arrival.tos,
+          localAddress: isWildcard ? arrival.localAddress : undefined,
+        });
+      });
+    },
+    send(bytes, { address, port, tos, from, onSent }, stampAt) {
+      const { unixNs, error } = socket.send(
+        bytes,
+        { address, port, tos, from, stampAt },
+        onSent && ((sentNs) => onSent(hostUs(sentNs))),
+      );
+      if (stampAt !== undefined) bytes.writeBigUInt64BE(stampOf(unixNs), stampAt);
+      if (error) onFailed?.(error);
+    },
+    drain: () => socket.drain(),
+    overflows: () => socket.drops(),
+    close: () => socket.close(),
+  };
+}

@@ -5,6 +5,8 @@ import * as formats from './formats';
 /** One object is reused for every packet, and `bytes` is valid only during the call. */
 export interface CapturedPacket {
   bytes: Buffer;
+  /** Of the same bytes. */
+  view: DataView;
   start: number;
   end: number;
   /** The packet's length before the snap length cut it. */
@@ -17,14 +19,37 @@ export interface CapturedPacket {
 }
 
 /** A record or block that claims to be longer is taken for damage. */
-export const MOST_RECORD_BYTES = 16 << 20;
+const MOST_RECORD_BYTES = 16 << 20;
 const MOST_INTERFACES = 4096;
+/** Up to this rate, a tick count can be split without BigInt. */
+const MOST_QUICK_TICKS = 2 ** 30;
 
 interface CaptureInterface {
   linkType: number;
   snapBytes: number;
   ticksPerSecond: bigint;
+  /** The same, or 0 when that is over MOST_QUICK_TICKS. */
+  quickTicks: number;
   offsetSeconds: number;
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+export function emptyPacket(): CapturedPacket {
+  const bytes = Buffer.alloc(0);
+  return {
+    bytes,
+    view: viewOf(bytes),
+    start: 0,
+    end: 0,
+    wireBytes: 0,
+    linkType: 0,
+    timed: true,
+    unixSeconds: 0,
+    nanoseconds: 0,
+  };
 }
 
 export class CaptureParser {
@@ -37,16 +62,7 @@ export class CaptureParser {
   private pendingBytes = 0;
   private neededBytes = 0;
   private consumedBytes = 0;
-  private readonly packet: CapturedPacket = {
-    bytes: Buffer.alloc(0),
-    start: 0,
-    end: 0,
-    wireBytes: 0,
-    linkType: 0,
-    timed: true,
-    unixSeconds: 0,
-    nanoseconds: 0,
-  };
+  private readonly packet = emptyPacket();
 
   constructor(
     private readonly name: string,
@@ -58,13 +74,14 @@ export class CaptureParser {
     this.pendingBytes += chunk.length;
     if (this.pendingBytes < this.neededBytes) return;
     const bytes = (this.packet.bytes = this.pending.length === 1 ? chunk : Buffer.concat(this.pending));
+    this.packet.view = viewOf(bytes);
     let at = 0;
     for (;;) {
       this.neededBytes = this.sizeOfNext(bytes, at);
       if (at + this.neededBytes > bytes.length) break;
-      if (this.format === 'pcap') this.readRecord(bytes, at);
-      else if (this.format === 'pcapng') this.readBlock(bytes, at, at + this.neededBytes - 4);
-      else this.readPcapHeader(bytes, at);
+      if (this.format === 'pcap') this.readRecord(at);
+      else if (this.format === 'pcapng') this.readBlock(at, at + this.neededBytes - 4);
+      else this.readPcapHeader(at);
       at += this.neededBytes;
       this.consumedBytes += this.neededBytes;
     }
@@ -85,46 +102,46 @@ export class CaptureParser {
     );
   }
 
-  private u16(bytes: Buffer, at: number): number {
-    return this.littleEndian ? bytes.readUInt16LE(at) : bytes.readUInt16BE(at);
+  private u16(at: number): number {
+    return this.packet.view.getUint16(at, this.littleEndian);
   }
 
-  private u32(bytes: Buffer, at: number): number {
-    return this.littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at);
+  private u32(at: number): number {
+    return this.packet.view.getUint32(at, this.littleEndian);
   }
 
   /** The size of the next header, record or block, or of as much as it takes to tell. */
   private sizeOfNext(bytes: Buffer, at: number): number {
     if (bytes.length - at < 12) return 12;
-    if (this.format !== 'pcap' && bytes.readUInt32BE(at) === formats.BLOCK_SECTION) {
+    if (this.format !== 'pcap' && this.u32(at) === formats.BLOCK_SECTION) {
       this.format = 'pcapng';
       this.littleEndian = bytes.readUInt32LE(at + 8) === formats.BYTE_ORDER_MAGIC;
-      if (this.u32(bytes, at + 8) !== formats.BYTE_ORDER_MAGIC) this.damaged('no byte-order mark');
+      if (this.u32(at + 8) !== formats.BYTE_ORDER_MAGIC) this.damaged('no byte-order mark');
     }
     if (!this.format) {
       const magics: number[] = Object.values(formats.PCAP_MAGIC);
       this.littleEndian = magics.includes(bytes.readUInt32LE(at));
-      if (magics.includes(this.u32(bytes, at))) return formats.PCAP_HEADER_BYTES;
+      if (magics.includes(this.u32(at))) return formats.PCAP_HEADER_BYTES;
       throw new HopstampError(`${this.name} is not a pcap or pcapng capture; convert it with editcap`);
     }
-    const size =
-      this.format === 'pcap' ? formats.PCAP_RECORD_BYTES + this.u32(bytes, at + 8) : this.u32(bytes, at + 4);
+    const size = this.format === 'pcap' ? formats.PCAP_RECORD_BYTES + this.u32(at + 8) : this.u32(at + 4);
     if (size > MOST_RECORD_BYTES || size < 12 || (this.format === 'pcapng' && size % 4 !== 0))
       this.damaged(`a length of ${size}`);
     return size;
   }
 
-  private readPcapHeader(bytes: Buffer, at: number): void {
+  private readPcapHeader(at: number): void {
     this.format = 'pcap';
-    this.hasNanoseconds = this.u32(bytes, at) === formats.PCAP_MAGIC.ns;
-    this.packet.linkType = this.u32(bytes, at + 20) & 0xffff;
+    this.hasNanoseconds = this.u32(at) === formats.PCAP_MAGIC.ns;
+    this.packet.linkType = this.u32(at + 20) & 0xffff;
   }
 
-  private readRecord(bytes: Buffer, at: number): void {
-    const nanoseconds = this.u32(bytes, at + 4) * (this.hasNanoseconds ? 1 : 1000);
-    this.packet.unixSeconds = this.u32(bytes, at) + Math.floor(nanoseconds / 1e9);
-    this.packet.nanoseconds = nanoseconds % 1e9;
-    this.emit(at + formats.PCAP_RECORD_BYTES, this.u32(bytes, at + 8), this.u32(bytes, at + 12));
+  private readRecord(at: number): void {
+    const nanoseconds = this.u32(at + 4) * (this.hasNanoseconds ? 1 : 1000);
+    const carry = nanoseconds < 1e9 ? 0 : Math.floor(nanoseconds / 1e9);
+    this.packet.unixSeconds = this.u32(at) + carry;
+    this.packet.nanoseconds = nanoseconds - carry * 1e9;
+    this.emit(at + formats.PCAP_RECORD_BYTES, this.u32(at + 8), this.u32(at + 12));
   }
 
   private emit(start: number, length: number, wireBytes: number): void {
@@ -134,26 +151,41 @@ export class CaptureParser {
     this.onPacket(this.packet);
   }
 
-  private readBlock(bytes: Buffer, at: number, end: number): void {
-    const type = this.u32(bytes, at);
-    if (this.u32(bytes, end) !== end + 4 - at) this.damaged('the two lengths of a block differ');
+  private readBlock(at: number, end: number): void {
+    const type = this.u32(at);
+    if (this.u32(end) !== end + 4 - at) this.damaged('the two lengths of a block differ');
     if (type === formats.BLOCK_SECTION) this.interfaces = [];
-    else if (type === formats.BLOCK_INTERFACE) this.readInterface(bytes, at + 8, end);
+    else if (type === formats.BLOCK_INTERFACE) this.readInterface(at + 8, end);
     else if (type === formats.BLOCK_SIMPLE_PACKET) {
       if (at + 12 > end) this.damaged('a short packet block');
-      const wireBytes = this.u32(bytes, at + 8);
+      const wireBytes = this.u32(at + 8);
       const { snapBytes } = this.useInterface(0, false);
       this.emit(at + 12, Math.min(wireBytes, snapBytes || Infinity, end - at - 12), wireBytes);
     } else if (type === formats.BLOCK_ENHANCED_PACKET || type === formats.BLOCK_OBSOLETE_PACKET) {
-      if (at + 28 > end || at + 28 + this.u32(bytes, at + 20) > end)
-        this.damaged('a packet longer than its block');
-      const index =
-        type === formats.BLOCK_ENHANCED_PACKET ? this.u32(bytes, at + 8) : this.u16(bytes, at + 8);
-      const { ticksPerSecond, offsetSeconds } = this.useInterface(index, true);
-      const ticks = (BigInt(this.u32(bytes, at + 12)) << 32n) | BigInt(this.u32(bytes, at + 16));
-      this.packet.unixSeconds = Number(ticks / ticksPerSecond) + offsetSeconds;
-      this.packet.nanoseconds = Number(((ticks % ticksPerSecond) * 1_000_000_000n) / ticksPerSecond);
-      this.emit(at + 28, this.u32(bytes, at + 20), this.u32(bytes, at + 24));
+      if (at + 28 > end || at + 28 + this.u32(at + 20) > end) this.damaged('a packet longer than its block');
+      const index = type === formats.BLOCK_ENHANCED_PACKET ? this.u32(at + 8) : this.u16(at + 8);
+      this.setTime(this.useInterface(index, true), this.u32(at + 12), this.u32(at + 16));
+      this.emit(at + 28, this.u32(at + 20), this.u32(at + 24));
+    }
+  }
+
+  private setTime(
+    { ticksPerSecond, quickTicks, offsetSeconds }: CaptureInterface,
+    high: number,
+    low: number,
+  ): void {
+    const { packet } = this;
+    const estimate = Math.floor((high * 2 ** 32 + low) / quickTicks);
+    if (estimate < 2 ** 32) {
+      // A double may put the estimate a second out, but the low 32 bits give the remainder exactly.
+      const ticks = (low - Math.imul(estimate, quickTicks)) | 0;
+      const carry = Math.floor(ticks / quickTicks);
+      packet.unixSeconds = estimate + carry + offsetSeconds;
+      packet.nanoseconds = Math.floor((ticks - carry * quickTicks) * (1e9 / quickTicks));
+    } else {
+      const ticks = (BigInt(high) << 32n) | BigInt(low);
+      packet.unixSeconds = Number(ticks / ticksPerSecond) + offsetSeconds;
+      packet.nanoseconds = Number(((ticks % ticksPerSecond) * 1_000_000_000n) / ticksPerSecond);
     }
   }
 
@@ -164,26 +196,28 @@ export class CaptureParser {
     return source;
   }
 
-  private readInterface(bytes: Buffer, start: number, end: number): void {
+  private readInterface(start: number, end: number): void {
+    const { bytes, view } = this.packet;
     if (start + 8 > end || this.interfaces.length >= MOST_INTERFACES) this.damaged('a bad interface block');
     const found = {
-      linkType: this.u16(bytes, start),
-      snapBytes: this.u32(bytes, start + 4),
+      linkType: this.u16(start),
+      snapBytes: this.u32(start + 4),
       ticksPerSecond: 1_000_000n,
       offsetSeconds: 0,
     };
     for (let at = start + 8; at + 4 <= end;) {
-      const [code, length] = [this.u16(bytes, at), this.u16(bytes, at + 2)];
+      const [code, length] = [this.u16(at), this.u16(at + 2)];
       at += 4;
       if (code === 0 || at + length > end) break;
       if (code === formats.OPTION_TIME_RESOLUTION && length === 1) {
         found.ticksPerSecond = (bytes[at]! & 0x80 ? 2n : 10n) ** BigInt(bytes[at]! & 0x7f);
       } else if (code === formats.OPTION_TIME_OFFSET && length === 8) {
-        found.offsetSeconds = Number(this.littleEndian ? bytes.readBigInt64LE(at) : bytes.readBigInt64BE(at));
+        found.offsetSeconds = Number(view.getBigInt64(at, this.littleEndian));
       }
       at += (length + 3) & ~3;
     }
     if (found.ticksPerSecond > 1_000_000n) this.hasNanoseconds = true;
-    this.interfaces.push(found);
+    const quickTicks = found.ticksPerSecond <= MOST_QUICK_TICKS ? Number(found.ticksPerSecond) : 0;
+    this.interfaces.push({ ...found, quickTicks });
   }
 }

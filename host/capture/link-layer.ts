@@ -4,15 +4,21 @@ import * as formats from './formats';
 export const NOT_IP = -1;
 export const UNKNOWN_LINK = -2;
 
-const ETHERTYPES_IP = [0x0800, 0x86dd];
+const ETHERTYPE_IPV4 = 0x0800;
+const ETHERTYPE_IPV6 = 0x86dd;
 const ETHERTYPES_VLAN = [0x8100, 0x88a8, 0x9100];
 /** AF_INET, and AF_INET6 as Linux, the BSDs, macOS and Windows number it. */
 const FAMILIES_IP = [2, 10, 23, 24, 28, 30];
 
+export function isIpEthertype(type: number): boolean {
+  return type === ETHERTYPE_IPV4 || type === ETHERTYPE_IPV6;
+}
+
 function afterEthertype({ bytes, end }: CapturedPacket, typeAt: number, payloadAt: number): number {
   for (; payloadAt <= end; typeAt = payloadAt + 2, payloadAt += 4) {
     const type = (bytes[typeAt]! << 8) | bytes[typeAt + 1]!;
-    if (!ETHERTYPES_VLAN.includes(type)) return ETHERTYPES_IP.includes(type) ? payloadAt : NOT_IP;
+    if (isIpEthertype(type)) return payloadAt;
+    if (!ETHERTYPES_VLAN.includes(type)) break;
   }
   return NOT_IP;
 }

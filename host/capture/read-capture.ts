@@ -1,45 +1,93 @@
+// Streams a file through a parser.
 import { createReadStream } from 'node:fs';
-import { Readable, pipeline } from 'node:stream';
+import { Readable, addAbortSignal, pipeline } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
-import { HopstampError, fileError } from '../errors';
-import { CaptureParser } from './capture-parser';
-import type { CapturedPacket } from './capture-parser';
+import { HopstampError, fileError, messageOf } from '../errors';
 
 const CHUNK_BYTES = 1 << 18;
+/** Enough to tell one format from another. */
+const MAGIC_BYTES = 4;
+
+export interface ChunkParser {
+  push(chunk: Buffer): void;
+  /** Returns whether the input was cut off inside a record. */
+  finish(): boolean;
+}
+
+export interface ReadOptions {
+  /** Ends the reading early, without an error. */
+  signal?: AbortSignal | undefined;
+  /** Called with the size of each piece of the file as it is stored. */
+  onRead?: ((bytes: number) => void) | undefined;
+  onProblem?: ((text: string) => void) | undefined;
+}
+
+export function inputName(path: string): string {
+  return path === '-' ? 'standard input' : path;
+}
+
+/** A pipe may give its first bytes one by one, so they are put together. */
+async function* withWholeMagic(
+  chunks: AsyncIterable<Buffer>,
+  onRead?: ReadOptions['onRead'],
+): AsyncGenerator<Buffer> {
+  let start: Buffer | undefined = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    onRead?.(chunk.length);
+    if (!start) yield chunk;
+    else if ((start = Buffer.concat([start, chunk])).length >= MAGIC_BYTES) {
+      yield start;
+      start = undefined;
+    }
+  }
+  if (start?.length) yield start;
+}
 
 /** The bytes of a file, or of standard input for "-", unpacked if they are gzip. */
-export async function* fileChunks(path: string): AsyncGenerator<Buffer> {
+export async function* fileChunks(
+  path: string,
+  { signal, onRead }: ReadOptions = {},
+): AsyncGenerator<Buffer> {
+  const stream = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   try {
-    const stream = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
-    const source = stream[Symbol.asyncIterator]() as AsyncIterableIterator<Buffer>;
+    const source = withWholeMagic(signal ? addAbortSignal(signal, stream) : stream, onRead);
     const first = await source.next();
     if (first.done) return;
     const all = (async function* (): AsyncGenerator<Buffer> {
       yield first.value;
       yield* source;
     })();
-    if (first.value[0] !== 0x1f) {
+    if (first.value[0] !== 0x1f || first.value[1] !== 0x8b) {
       yield* all;
       return;
     }
     // A sync flush gives what a cut-off file holds, instead of an error.
     const gunzip = createGunzip({ chunkSize: CHUNK_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
-    yield* pipeline(Readable.from(all), gunzip, () => undefined) as AsyncIterable<Buffer>;
+    yield* withWholeMagic(pipeline(Readable.from(all, { highWaterMark: 1 }), gunzip, () => undefined));
   } catch (error) {
-    throw error instanceof HopstampError ? error : fileError('read', path, error);
+    if (signal?.aborted) return;
+    if (!(error as NodeJS.ErrnoException).code?.startsWith('Z_'))
+      throw fileError('read', inputName(path), error);
+    throw new HopstampError(`${inputName(path)} is damaged gzip (${messageOf(error)}); copy it again`);
+  } finally {
+    stream.destroy();
   }
 }
 
-export interface CaptureFacts {
-  cutOff: boolean;
-  hasNanoseconds: boolean;
-}
-
-export async function readCapture(
+/** Pauses after each chunk, so that the caller sets the pace. `choose` is given the first chunk. */
+export async function* parseFile(
   path: string,
-  onPacket: (packet: CapturedPacket) => void,
-): Promise<CaptureFacts> {
-  const parser = new CaptureParser(path === '-' ? 'standard input' : path, onPacket);
-  for await (const chunk of fileChunks(path)) parser.push(chunk);
-  return { cutOff: parser.finish(), hasNanoseconds: parser.hasNanoseconds };
+  choose: (name: string, start: Buffer) => ChunkParser,
+  options: ReadOptions = {},
+): AsyncGenerator<void> {
+  const name = inputName(path);
+  let parser: ChunkParser | undefined;
+  for await (const chunk of fileChunks(path, options)) {
+    (parser ??= choose(name, chunk)).push(chunk);
+    yield;
+  }
+  if (options.signal?.aborted) return;
+  if (!parser) throw new HopstampError(`${name} is empty; check the file`);
+  if (parser.finish())
+    options.onProblem?.(`${name} is cut off; all before its last, partial record was used`);
 }

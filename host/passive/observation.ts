@@ -1,0 +1,56 @@
+// What a meter reports. Meters, exporters, importers and the matcher all meet at this one contract.
+import { newFlowKey } from './flow';
+
+export const ID_FUNCTIONS = ['crc32', 'sha256', 'plain'] as const;
+export type IdFunction = (typeof ID_FUNCTIONS)[number];
+
+/** One packet at one point. The object is reused, so a sink that keeps it keeps a `copy`. */
+export class Observation {
+  /** Unix time. */
+  seconds = 0;
+  nanoseconds = 0;
+  /** The ID's first 32 bits, and its next 32 where it has more. Both are signed. */
+  id = 0;
+  idLow = 0;
+  /** Only with plain IDs: the IPv4 identification, or two zeros, and then the payload bytes. */
+  plain: Uint8Array | undefined = undefined;
+  /** Of the IP packet. */
+  length = 0;
+  flow = newFlowKey();
+  /** Only once it has been matched. */
+  delayNs = 0;
+
+  copy(): Observation {
+    const plain = this.plain && Uint8Array.from(this.plain);
+    return Object.assign(new Observation(), this, { flow: this.flow.slice(), plain });
+  }
+}
+
+/** What two meters must agree on for their reports to be compared. */
+export interface MeterSettings {
+  idFunction: IdFunction;
+  payloadBytes: number;
+  /** A packet is sampled when the top 16 bits of its CRC are at most this. */
+  samplingLimit: number;
+  /** In words; empty when all packets pass. */
+  filter: string;
+}
+
+/** Packets come nearly in order of time. */
+export interface ObservationSink {
+  /** Comes before the packets that it describes. */
+  describe(settings: MeterSettings): void;
+  packet(observation: Observation): void;
+  /** Packets may have passed unreported between these times. `packets` is how many are known to have. */
+  gap(fromUnixNs: bigint, toUnixNs: bigint, packets: number): void;
+  /** The meter was watching at this time, and has reported all before it. `errorUs` bounds its clock's error. */
+  progress(unixNs: bigint, errorUs: number | undefined): void;
+}
+
+export function unixNsOf(seconds: number, nanoseconds: number): bigint {
+  return BigInt(seconds) * 1_000_000_000n + BigInt(nanoseconds);
+}
+
+export function splitUnixNs(unixNs: bigint): [seconds: number, nanoseconds: number] {
+  return [Number(unixNs / 1_000_000_000n), Number(unixNs % 1_000_000_000n)];
+}

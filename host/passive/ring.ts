@@ -1,0 +1,52 @@
+const FIRST_CAPACITY = 1024;
+
+/**
+ * A queue of fixed-size rows, read as integers or doubles. Rows are numbered as they are added, modulo 2³².
+ * It reserves its limit at once but grows into it by doubling, so only what it has needed is ever paged in.
+ */
+export class Ring {
+  readonly ints: Int32Array;
+  readonly doubles: Float64Array;
+  head = 0;
+  length = 0;
+  capacity: number;
+
+  /** `rowWords` is even, and `mostRows` a power of two. */
+  constructor(
+    private readonly rowWords: number,
+    private readonly mostRows: number,
+  ) {
+    this.ints = new Int32Array(rowWords * mostRows);
+    this.doubles = new Float64Array(this.ints.buffer);
+    this.capacity = Math.min(FIRST_CAPACITY, mostRows);
+  }
+
+  get isFull(): boolean {
+    return this.length === this.mostRows;
+  }
+
+  /** Where a row starts in `ints`. It is half that in `doubles`. */
+  at(row: number): number {
+    return (row & (this.capacity - 1)) * this.rowWords;
+  }
+
+  /** Returns the new row's number. */
+  push(): number {
+    if (this.length === this.capacity) this.grow();
+    return (this.head + this.length++) | 0;
+  }
+
+  shift(): void {
+    this.head = (this.head + 1) | 0;
+    this.length--;
+  }
+
+  /** Of the two runs in a full ring, the one whose numbers have the new bit set moves to the new half. */
+  private grow(): void {
+    const half = this.capacity * this.rowWords;
+    const split = this.at(this.head);
+    if (this.head & this.capacity) this.ints.copyWithin(half + split, split, half);
+    else this.ints.copyWithin(half, 0, split);
+    this.capacity *= 2;
+  }
+}

@@ -20,9 +20,14 @@ export interface ByteStream {
   listen(onData: (bytes: Uint8Array) => void): void;
 }
 
+/** Who read the clock for a packet: the NIC, the kernel's network stack, or this program. */
+export type TimeSource = 'hardware' | 'kernel' | 'program';
+
 /** A place to send and receive whole IPv4 packets. Times are on the HostClock's `nowUs` scale. */
 export interface PacketPort {
   /** `onSent` is called before `send` returns, and again if a better time comes later. */
-  send(packet: Uint8Array, onSent?: (atUs: number) => void): void;
-  listen(onPacket: (packet: Uint8Array, atUs: number) => void): void;
+  send(packet: Uint8Array, onSent?: (atUs: number, source?: TimeSource) => void): void;
+  listen(onPacket: (packet: Uint8Array, atUs: number, source?: TimeSource) => void): void;
+  /** Passes on at once what has arrived and is still waiting to be read. */
+  drain?(): void;
 }

@@ -1,8 +1,8 @@
+import type { TimeSource } from '../host';
 import { ADDRESS_BYTES, type Binding, addon, bytesOf } from './binding';
 import type { NicClock } from './nic-clock';
 
-/** Who read the clock: the NIC, the kernel's network stack, or this program. */
-export type TimeSource = 'hardware' | 'kernel' | 'program';
+export type { TimeSource };
 
 const NS_PER_SECOND = 1_000_000_000n;
 // Places in a socket address. A link-layer one has its EtherType where an IP one has its port.
@@ -34,6 +34,19 @@ export class Batch {
   select(slot: number): void {
     this.start = slot * this.packetBytes;
     this.at = slot * this.field.words;
+  }
+
+  /** Selects a slot for a packet to send, with no address or option. */
+  begin(slot: number, length: number): void {
+    const { field } = this;
+    this.select(slot);
+    this.set(field.length, length);
+    this.set(field.peer, 0);
+    this.set(field.local, 0);
+    this.set(field.report_sent, 0);
+    this.set(field.ttl, -1);
+    this.set(field.tos, -1);
+    this.set(field.stamp_at, -1);
   }
 
   get(field: number): number {

@@ -44,6 +44,8 @@ export interface Binding {
 
   openSocket(family: number, type: number, protocol: number): number;
   openTun(name: string): number;
+  /** Moves the calling thread to a network namespace. */
+  enterNamespace(fd: number): number;
   closeDescriptor(fd: number): number;
   setOption(fd: number, level: number, name: number, value: Uint8Array): number;
   getOption(fd: number, level: number, name: number, into: Uint8Array): number;
@@ -66,8 +68,10 @@ export interface Binding {
   unwatch(watch: object): void;
 
   clockState(): { synchronised: number; maxErrorUs: number; estimatedErrorUs: number } | number;
+  /** Writes two 32-bit words: the seconds and nanoseconds of Unix time. */
+  wallTime(into: Uint8Array): void;
   /** Writes two 64-bit counts of nanoseconds: the wall clock less the monotonic one, and the error of that. */
-  readWallClock(into: Uint8Array): void;
+  wallClockOffset(into: Uint8Array): void;
   /** The same for a NIC's clock less the wall clock. */
   hardwareClockOffset(ptpDevice: number, into: Uint8Array): number;
   /** The N of /dev/ptpN, for a NIC that can time every packet. */

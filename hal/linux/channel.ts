@@ -85,19 +85,12 @@ export abstract class Channel {
   /** Copies a packet into the next slot of `outgoing`, which is left selected, with no address or option. */
   protected enqueue(bytes: Uint8Array, length: number): void {
     const { outgoing } = this;
-    const { field, data } = outgoing;
+    const { data } = outgoing;
     if (length > outgoing.packetBytes) throw new RangeError(`${length} bytes do not fit ${this.label}`);
     if (this.queued === SLOTS) this.flush();
-    outgoing.select(this.queued++);
+    outgoing.begin(this.queued++, length);
     if (length === bytes.length) data.set(bytes, outgoing.start);
     else copyBytes(bytes, 0, data, outgoing.start, length);
-    outgoing.set(field.length, length);
-    outgoing.set(field.peer, 0);
-    outgoing.set(field.local, 0);
-    outgoing.set(field.report_sent, 0);
-    outgoing.set(field.ttl, -1);
-    outgoing.set(field.tos, -1);
-    outgoing.set(field.stamp_at, -1);
   }
 
   /** Hands the queue to the kernel, and returns how many packets it refused. */
@@ -109,8 +102,9 @@ export abstract class Channel {
     return this.binding.sendBatch(fd, outgoing.data, outgoing.slotBytes, this.isSocket, queued);
   }
 
-  /** Reads the error queue, where there is one. */
-  protected abstract readReports(): void;
+  protected readReports(): void {
+    // Only a socket has an error queue to read.
+  }
 
   private read(batches: number): void {
     const { arrival, onPacket } = this;

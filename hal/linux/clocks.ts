@@ -20,6 +20,6 @@ const readingBytes = bytesOf(reading);
 /** The wall clock less `process.hrtime`. Undefined without the addon. */
 export function wallOffset(): { offsetNs: bigint; errorNs: number } | undefined {
   if (addonProblem()) return undefined;
-  addon().readWallClock(readingBytes);
+  addon().wallClockOffset(readingBytes);
   return { offsetNs: reading[0]!, errorNs: Number(reading[1]) };
 }

@@ -1,10 +1,10 @@
 import { ADDRESS_BYTES, addon, bytesOf } from './binding';
+import { type FilterStep, keepFirst } from './filters';
 import { findInterface } from './interfaces';
-import { type FilterStep, Socket } from './socket';
+import { Socket } from './socket';
 import { checked } from './system-error';
 
 const EVERY_PROTOCOL = 3;
-const BPF_RETURN = 0x06;
 /** An IP packet of the largest size, as offloads make them, behind any link header. */
 const LARGEST_FRAME_BYTES = 65_536 + 256;
 
@@ -36,7 +36,7 @@ export class PacketSocket extends Socket {
     const fd = checked(binding.openSocket(c.AF_PACKET, type, 0), `capture on ${label}`, 'net_raw');
     super(fd, `the capture on ${label}`, snapBytes);
     this.setUp(() => {
-      this.setFilter(options.filter ?? [[BPF_RETURN, 0, 0, snapBytes]]);
+      this.setFilter(options.filter ?? keepFirst(snapBytes));
       this.set(c.SOL_PACKET, c.PACKET_AUXDATA, 1);
       if (options.offloadHeader) this.set(c.SOL_PACKET, c.PACKET_VNET_HDR, 1);
       if (options.promiscuous && index !== 0) {

@@ -1,6 +1,7 @@
 import { addon, bytesOf } from './binding';
+import type { FilterStep } from './filters';
 import { checkInterfaceName } from './interfaces';
-import { type FilterStep, LARGEST_PACKET_BYTES, type OnSent, type Sent, Socket } from './socket';
+import { LARGEST_PACKET_BYTES, type OnSent, type Sent, Socket } from './socket';
 import { checked } from './system-error';
 
 /** A socket of this protocol sends any, and receives none. */

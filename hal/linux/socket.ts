@@ -1,6 +1,7 @@
 import { Arrival, type TimeSource } from './batch';
 import { bytesOf } from './binding';
 import { Channel } from './channel';
+import type { FilterStep } from './filters';
 import { NicClock } from './nic-clock';
 import { checked, errorCode } from './system-error';
 
@@ -20,9 +21,6 @@ export interface Sent {
   error: string | undefined;
 }
 
-/** One instruction of classic BPF: code, jump if true, jump if false, constant. */
-export type FilterStep = readonly [number, number, number, number];
-
 /** A socket whose packets come and go with their times. */
 export abstract class Socket extends Channel {
   private readonly reports = new Arrival(REPORT_SLOTS, 1);
@@ -40,6 +38,10 @@ export abstract class Socket extends Channel {
     const info = new Uint32Array(MEMINFO_DROPS + 1);
     if (!this.closed) this.binding.getOption(this.fd, SOL_SOCKET, SO_MEMINFO, bytesOf(info));
     return info[MEMINFO_DROPS]!;
+  }
+
+  get awaitsReports(): boolean {
+    return this.awaited.size > 0;
   }
 
   /** Takes times from this NIC from now on, or says why it cannot. The socket must send through no other. */
@@ -107,7 +109,8 @@ export abstract class Socket extends Channel {
     return { unixNs, error };
   }
 
-  protected override readReports(): void {
+  /** Passes on the transmit times that have come. The event loop does this too, while the socket listens. */
+  override readReports(): void {
     const { reports, binding, nicClock } = this;
     for (let count = REPORT_SLOTS; count === REPORT_SLOTS && !this.closed;) {
       count = binding.receiveBatch(

@@ -1,7 +1,7 @@
 import { getSystemErrorMap } from 'node:util';
 import { HopstampError } from '../error';
 
-export type Capability = 'net_raw' | 'net_admin' | 'net_bind_service';
+export type Capability = 'net_raw' | 'net_admin' | 'net_bind_service' | 'sys_admin';
 
 /** A failed system call. */
 export class SystemError extends HopstampError {
@@ -17,6 +17,7 @@ export class SystemError extends HopstampError {
 const REMEDIES: Record<string, string> = {
   EADDRINUSE: 'another program has that port; stop it, or choose another',
   EADDRNOTAVAIL: 'this machine has no such address; see `ip address`',
+  EEXIST: 'there is one already; see `ip route`',
   ENODEV: 'there is no such interface; see `ip link`',
   ENETUNREACH: 'there is no route to it; see `ip route`',
   ENETDOWN: 'the interface is down; see `ip link`',

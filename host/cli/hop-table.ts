@@ -48,6 +48,21 @@ function pathLines(hops: readonly HopSummary[], graph: ((hop: number) => string)
   return lines;
 }
 
+/** What only a run over real IP has to say. */
+function hostLines({ networkRttUs, timestamps, clock }: ProbeSummary): string[] {
+  if (!timestamps || !clock) return [];
+  const net =
+    networkRttUs && `min ${milliseconds(networkRttUs.min)}, median ${milliseconds(networkRttUs.median)}`;
+  const state = clock.synchronised ? 'synchronised' : 'not synchronised';
+  return [
+    ...(net ? [`less the echo's own time, ms: ${net}`] : []),
+    `timestamps: ${timestamps.transmit} on sending, ${timestamps.receive} on receipt`,
+    clock.errorUs > 0
+      ? `this clock is ${state}; errors allow it ${boundInMilliseconds(clock.errorUs)} ms`
+      : `this clock is ${state}; errors take it to agree with the others`,
+  ];
+}
+
 export function hopTable(summary: ProbeSummary, graph?: Graph): string[] {
   const { source, target, dialect, paths, damaged, late, routeChanges } = summary;
   const lines = [`${source} to ${target} and back, IPMP ${dialect}`];
@@ -55,7 +70,7 @@ export function hopTable(summary: ProbeSummary, graph?: Graph): string[] {
     if (paths.length > 1) lines.push(`path ${path + 1} of ${paths.length}, taken by ${probes}:`);
     lines.push(...pathLines(hops, graph && ((hop) => graph(path, hop))));
   });
-  lines.push(...roundTripLines(summary));
+  lines.push(...roundTripLines(summary), ...hostLines(summary));
   const oddities = Object.entries({
     'route changes': routeChanges,
     'damaged replies': damaged,

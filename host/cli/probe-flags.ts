@@ -46,7 +46,7 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
     .addOption(new Option('--dialect <year>', 'which IPMP to speak (default: 2003)').choices(DIALECTS))
     .option(
       '--clock-error <us>',
-      "how far this host's clock may be from the proxy's (default: 0)",
+      "how far this host's clock may be from the others (default: the kernel's bound over IP, else 0)",
       numberFrom(0, 1e9),
     )
     .option('-w, --write <file>', 'save every packet sent and received, as pcapng')

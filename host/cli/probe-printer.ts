@@ -16,7 +16,7 @@ export class ProbePrinter {
 
   /** `summaries` gives the state so far of each target's run. */
   constructor(
-    private readonly flags: FormatFlags & { quiet?: boolean },
+    private readonly flags: FormatFlags & { quiet?: boolean; printTime?: boolean },
     private readonly summaries: () => ProbeSummary[],
   ) {
     if (flags.csv) print(csvLine([...CSV_COLUMNS, 'hop', ...CSV_HOP_COLUMNS]));
@@ -36,8 +36,9 @@ export class ProbePrinter {
       this.addSparks(result);
       this.view.update();
     } else {
+      const time = flags.printTime ? `[${(result.timeUnixMs / 1000).toFixed(6)}] ` : '';
       print(
-        `${result.target} probe ${result.sequence}: ${result.lost ? 'lost' : `${milliseconds(result.rttUs)} ms`}`,
+        `${time}${result.target} probe ${result.sequence}: ${result.lost ? 'lost' : `${milliseconds(result.rttUs)} ms`}`,
       );
     }
   };

@@ -14,6 +14,10 @@ export const nameField = z
   .string()
   .regex(/^[\w.-]{1,32}$/, 'use 1 to 32 letters, digits, dots, dashes or underscores');
 
+export const interfaceNameField = z
+  .string()
+  .regex(/^[\w.@-]{1,15}$/, "use an interface's name: 1 to 15 letters, digits, dots, dashes or underscores");
+
 export const addressField = z.string().refine((text) => isIPv4(text) && isUnicast(text), {
   error: 'expected a unicast IPv4 address, such as 10.0.0.1',
   abort: true,

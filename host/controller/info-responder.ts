@@ -7,6 +7,7 @@ import { isInfoRequest, readInfoRequest } from '../ipmp/info-request';
 import type { InfoRequest } from '../ipmp/info-request';
 import { isUnicast, readPlainPacket } from '../net/ipv4';
 import { SourceLimiter } from '../net/rate-limit';
+import { knownClockErrorUs } from '../time/clock-error';
 import { ntpAt } from '../time/ntp';
 import type { MappedStamp } from './clock-history';
 import type { ServiceSettings } from './config';
@@ -50,8 +51,11 @@ export class InfoResponder {
     this.limiter = new SourceLimiter(settings.repliesPerSecondPerSource, settings.repliesPerSecond);
   }
 
-  /** Returns false for a packet that is not an Information Request. `frame` may be reused once this returns. */
-  handle(frame: Uint8Array, send: (reply: Buffer) => void): boolean {
+  /**
+   * Returns false for a packet that is not an Information Request. `frame` may be reused once this returns.
+   * An asker on the `network` has a clock of its own, so the answer allows for this host's distance from UTC.
+   */
+  handle(frame: Uint8Array, send: (reply: Buffer) => void, via: 'board' | 'network' = 'board'): boolean {
     const packet = readPlainPacket(frame);
     const dialect = packet && dialectOf(packet.protocol, this.settings.protocols);
     if (!packet || !dialect || !isInfoRequest(packet.bytes, dialect)) return false;
@@ -69,7 +73,7 @@ export class InfoResponder {
     this.lookUp(request, (facts) => {
       this.pending--;
       this.stats.answered++;
-      const answer = this.answer(request, facts);
+      const answer = this.answer(request, facts, via === 'network' ? knownClockErrorUs(this.clock) : 0);
       // A 2003 Reported Time has no bits above the 16 of seconds that a record carries.
       if (dialect === '2003')
         for (const point of answer.points) point.reported = BigInt.asUintN(48, point.reported);
@@ -78,7 +82,7 @@ export class InfoResponder {
     return true;
   }
 
-  private answer(request: InfoRequest, facts: InterfaceFacts | undefined): InfoAnswer {
+  private answer(request: InfoRequest, facts: InterfaceFacts | undefined, utcErrorUs: number): InfoAnswer {
     const asked = request.stamps.slice(0, MOST_STAMPS);
     const mapped =
       asked.length > 0 ? asked.map((stamp) => facts?.map(stamp)) : (facts?.recentPoints(RECENT_POINTS) ?? []);
@@ -89,7 +93,7 @@ export class InfoResponder {
       real: point ? ntpAt(this.clock, point.hostUs) || 1n : 0n,
       reported: point?.stamp ?? asked[i]!,
     }));
-    const hostErrorUs = this.clock.wallErrorUs + this.settings.hostClockErrorUs;
+    const hostErrorUs = this.clock.wallErrorUs + Math.max(this.settings.hostClockErrorUs, utcErrorUs);
     return {
       precisionBits: facts?.precisionBits ?? 0,
       accuracyUs: errorsUs.length > 0 ? Math.max(...errorsUs) + hostErrorUs : undefined,

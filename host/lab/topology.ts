@@ -63,6 +63,11 @@ const board = z.strictObject({
   ...behaviourFields,
 });
 
+const host = z.strictObject({
+  name: nameField,
+  namespace: nameField.describe('The network namespace that gets its TUN device, from `ip netns add`'),
+});
+
 /** Other traffic is simulated packet by packet, so its rate is bounded. */
 const MOST_LOAD_BITS_PER_SECOND = 100e6;
 
@@ -76,16 +81,17 @@ export const topologySchema = z
       .describe("null: records name the boards' own addresses"),
     ...serviceFields,
     boards: z.array(board).min(1).max(16),
+    hosts: z.array(host).max(8).default([]).describe('With --live: more hosts, each at the end of one link'),
     links: z.array(link).min(1).max(20).describe('Link n is 10.0.n.0/24, from .1 to .2, counting from 1'),
   })
   .superRefine(
-    crossCheck(({ boards, links, target }, complain) => {
+    crossCheck(({ boards, hosts, links, target }, complain) => {
       const names = boards.map(({ name }) => name);
       const portsOf = (name: string): number =>
         links.filter(({ from, to }) => from === name || to === name).length;
       links.forEach((each, i) => {
         for (const end of ['from', 'to'] as const) {
-          const choices = [PROBE_HOST, ...names];
+          const choices = [PROBE_HOST, ...names, ...hosts.map(({ name }) => name)];
           if (!choices.includes(each[end]))
             complain(['links', i, end], `no board has this name${didYouMean(each[end], choices)}`);
         }
@@ -105,6 +111,13 @@ export const topologySchema = z
           complain(['boards', i, 'name'], 'this name is taken; change it');
         if (portsOf(name) < 1 || portsOf(name) > MAX_PORTS)
           complain(['boards', i], `a board has 1 to ${MAX_PORTS} links`);
+      });
+      hosts.forEach(({ name, namespace }, i) => {
+        if ([PROBE_HOST, ...names, ...hosts.slice(0, i).map((each) => each.name)].includes(name))
+          complain(['hosts', i, 'name'], 'this name is taken; change it');
+        if (hosts.findIndex((each) => each.namespace === namespace) < i)
+          complain(['hosts', i, 'namespace'], 'another host has this namespace; give each its own');
+        if (portsOf(name) !== 1) complain(['hosts', i], 'a host has exactly one link');
       });
       if (portsOf(PROBE_HOST) !== 1) complain(['links'], `exactly one link has "${PROBE_HOST}" at one end`);
       if (target !== undefined && !names.includes(target))

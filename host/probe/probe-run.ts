@@ -1,6 +1,6 @@
 // Sends probes on a schedule of their own, matches the replies, and reports each probe in the order sent.
 import { randomInt } from 'node:crypto';
-import type { Cancel, HostClock, PacketPort } from '../../hal/host';
+import type { Cancel, HostClock, PacketPort, TimeSource } from '../../hal/host';
 import { Random } from '../../hal/mock/random';
 import { readEcho } from '../ipmp/echo-reader';
 import type { Echo, PathRecord } from '../ipmp/echo-reader';
@@ -8,7 +8,7 @@ import { writeEchoRequest } from '../ipmp/echo-request';
 import type { EchoRequest } from '../ipmp/echo-request';
 import { readPlainPacket } from '../net/ipv4';
 import { RoundTrips } from '../stats/round-trips';
-import { roundTo } from '../stats/samples';
+import { Samples, roundTo } from '../stats/samples';
 import { unixNsAt } from '../time/ntp';
 import { hopDelays, isImpossible } from './hop-delays';
 import { describeIcmpError } from './icmp-error';
@@ -32,6 +32,7 @@ export interface ProbeHooks {
 interface Flight {
   sequence: number;
   sentUs: number;
+  sentSource?: TimeSource | undefined;
   wallOffsetNs: bigint;
   cancelTimeout: Cancel;
   lost: boolean;
@@ -50,6 +51,20 @@ const WALL_STEP_NS = 20_000n;
 const UNSEEN = 0;
 const ANSWERED = 1;
 const TIMED_OUT = 2;
+const BEST_FIRST: readonly TimeSource[] = ['hardware', 'kernel', 'program'];
+
+function worse(a: TimeSource, b: TimeSource = a): TimeSource {
+  return BEST_FIRST.indexOf(a) > BEST_FIRST.indexOf(b) ? a : b;
+}
+
+/** How long the echoing system kept a probe; undefined unless it stamped both its arrival and its leaving. */
+function turnaroundUs({ path, times }: NonNullable<Flight['reply']>): number | undefined {
+  const at = path.points.findIndex(({ direction }) => direction === 'echo');
+  const [arrived, left] = [times[at], times[at + 1]];
+  return arrived && left && path.points[at + 1]!.direction === 'echo'
+    ? left.hostUs - arrived.hostUs
+    : undefined;
+}
 
 export class ProbeRun {
   done = false;
@@ -57,6 +72,8 @@ export class ProbeRun {
   private readonly resolver: StampResolver;
   private readonly random: Random;
   private readonly trips = new RoundTrips();
+  private readonly networkRttUs = new Samples();
+  private timestamps: ProbeSummary['timestamps'];
   private readonly paths = new PathStats();
   private readonly warnings = new Set<string>();
   /** By packet id, oldest first, until reported. */
@@ -80,7 +97,7 @@ export class ProbeRun {
     this.resolver = new StampResolver(settings, this.request.sourcePort, clock, (packet) =>
       port.send(packet),
     );
-    port.listen((packet, atUs) => this.onPacket(packet, atUs));
+    port.listen((packet, atUs, source) => this.onPacket(packet, atUs, source));
     this.schedule(clock.nowUs());
   }
 
@@ -96,6 +113,7 @@ export class ProbeRun {
   stop(): void {
     this.sending = false;
     this.cancelNext?.();
+    this.port.drain?.();
     for (const flight of [...this.flights.values()]) if (!flight.reply && !flight.lost) this.giveUp(flight);
     this.resolver.stop();
     this.report();
@@ -112,6 +130,8 @@ export class ProbeRun {
       target,
       dialect,
       ...this.trips.summary(),
+      networkRttUs: this.networkRttUs.distribution(),
+      ...(this.timestamps && { timestamps: this.timestamps }),
       ...this.strays,
       routeChanges: this.paths.routeChanges,
       hops: paths.toSorted((a, b) => b.probes - a.probes)[0]?.hops ?? [],
@@ -146,11 +166,19 @@ export class ProbeRun {
       sentUs: 0,
       wallOffsetNs: this.clock.wallOffsetNs(),
       lost: false,
-      cancelTimeout: this.clock.after(this.settings.timeoutSeconds * 1e6, () => this.giveUp(flight)),
+      cancelTimeout: this.clock.after(this.settings.timeoutSeconds * 1e6, () => {
+        // After a stall of this process, the reply may be waiting to be read.
+        this.port.drain?.();
+        if (!flight.reply && !flight.lost) this.giveUp(flight);
+      }),
     };
     this.flights.set(id, flight);
     this.fates[id] = UNSEEN;
-    this.port.send(writeEchoRequest(this.request, id), (atUs) => (flight.sentUs = atUs));
+    this.port.send(writeEchoRequest(this.request, id), (atUs, source) => {
+      if (flight.reply) return;
+      flight.sentUs = atUs;
+      flight.sentSource = source;
+    });
   }
 
   private giveUp(flight: Flight): void {
@@ -161,7 +189,7 @@ export class ProbeRun {
     this.report();
   }
 
-  private onPacket(frame: Uint8Array, atUs: number): void {
+  private onPacket(frame: Uint8Array, atUs: number, source?: TimeSource): void {
     const packet = this.done ? undefined : readPlainPacket(frame);
     if (packet?.destination !== this.settings.source) return;
     if (packet.protocol !== this.request.protocol) {
@@ -174,10 +202,10 @@ export class ProbeRun {
     else if (packet.source !== this.settings.target) return;
     else if (echo === 'damaged') this.strays.damaged++;
     else if (echo.isReply && echo.sourcePort === this.request.sourcePort)
-      this.onReply(echo, packet.ttl, atUs);
+      this.onReply(echo, packet.ttl, atUs, source);
   }
 
-  private onReply(echo: Echo, ttl: number, atUs: number): void {
+  private onReply(echo: Echo, ttl: number, atUs: number, source?: TimeSource): void {
     const flight = this.flights.get(echo.id);
     if (echo.errorReturn !== undefined) {
       this.strays.damaged++;
@@ -192,6 +220,10 @@ export class ProbeRun {
     this.fates[echo.id] = ANSWERED;
     flight.cancelTimeout();
     this.trips.addReply(flight.sequence, atUs - flight.sentUs);
+    if (source && flight.sentSource) {
+      const { transmit, receive } = this.timestamps ?? {};
+      this.timestamps = { transmit: worse(flight.sentSource, transmit), receive: worse(source, receive) };
+    }
     const { trueTimeUs } = this.hooks;
     const reply: NonNullable<Flight['reply']> = {
       atUs,
@@ -235,12 +267,14 @@ export class ProbeRun {
     const probe = { type: 'probe', target: this.settings.target, sequence, timeUnixMs } as const;
     if (!reply) return { ...probe, lost: true, rttUs: null, path: null, hops: [] };
     const { path, atUs } = reply;
+    const keptUs = turnaroundUs(reply);
+    if (keptUs !== undefined) this.networkRttUs.add(atUs - sentUs - keptUs);
     const hostErrorUs = this.settings.clockErrorUs + this.clock.wallErrorUs;
     const journey = { ...reply, sentUs, receivedUs: atUs, points: path.points };
     const impossible = reply.times.some((time) => time && isImpossible(time, journey, hostErrorUs));
     if (impossible)
       this.warn(
-        "stamps lie outside their round trip: the proxy's clock differs from this host's; give --clock-error",
+        "stamps lie outside their round trip: another machine's clock differs from this host's; synchronise them, or give --clock-error",
       );
     if (path.outOfSpace)
       this.warn('the record space ran out, so the last hop covers the rest of the path; raise -s');

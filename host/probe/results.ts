@@ -1,4 +1,5 @@
 // What a run of probes reports. With --json these objects are printed as they are.
+import type { TimeSource } from '../../hal/host';
 import type { Dialect, Location } from '../ipmp/dialect';
 import type { RoundTripSummary } from '../stats/round-trips';
 import type { Distribution } from '../stats/samples';
@@ -57,6 +58,12 @@ export interface ProbeSummary extends RoundTripSummary {
   source: string;
   target: string;
   dialect: Dialect;
+  /** The round trip less the echoing system's own time; null unless that stamps twice, as it does in 2003. */
+  networkRttUs: Distribution | null;
+  /** Over real IP: the least exact source of any probe's time at this host. */
+  timestamps?: { transmit: TimeSource; receive: TimeSource };
+  /** Over real IP: what the error bounds allow for this host's clock. */
+  clock?: { synchronised: boolean; errorUs: number };
   /** Replies with a bad checksum or bad records, and replies that came after the timeout. */
   damaged: number;
   late: number;

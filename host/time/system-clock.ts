@@ -1,9 +1,10 @@
 import type { Cancel, HostClock } from '../../hal/host';
+import { clockSync, wallOffset } from '../../hal/linux/clocks';
 
 const NS_PER_MS = 1_000_000n;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** This machine's clocks. Node gives wall time in whole milliseconds, so the offset is found at a tick's edge. */
+/** This machine's clocks. Without the addon, wall time comes in whole milliseconds, and is read at a tick's edge. */
 export class SystemClock implements HostClock {
   wallErrorUs = 0;
   /** The `process.hrtime` reading at which `nowUs` is 0. */
@@ -11,7 +12,7 @@ export class SystemClock implements HostClock {
   private offsetNs = 0n;
 
   constructor() {
-    this.findOffset();
+    if (!this.readOffset()) this.findOffset();
   }
 
   nowUs(): number {
@@ -19,12 +20,18 @@ export class SystemClock implements HostClock {
   }
 
   wallOffsetNs(): bigint {
+    if (this.readOffset()) return this.offsetNs;
     const slackNs = BigInt(Math.ceil(this.wallErrorUs * 1000)) + 1000n;
     const earliestMs = (this.nowNs() + this.offsetNs - slackNs) / NS_PER_MS;
     const wallMs = BigInt(Date.now());
     const latestMs = (this.nowNs() + this.offsetNs + slackNs) / NS_PER_MS;
     if (wallMs < earliestMs || wallMs > latestMs) this.findOffset();
     return this.offsetNs;
+  }
+
+  syncState(): { synchronised: boolean; errorUs: number } | undefined {
+    const sync = clockSync();
+    return sync && { synchronised: sync.synchronised, errorUs: sync.maxErrorUs };
   }
 
   after(delayUs: number, action: () => void): Cancel {
@@ -51,6 +58,18 @@ export class SystemClock implements HostClock {
 
   private nowNs(): bigint {
     return process.hrtime.bigint() - this.originNs;
+  }
+
+  /** The two clocks are slewed together, so the offset is kept until a reading shows that it has been stepped. */
+  private readOffset(): boolean {
+    const reading = wallOffset();
+    if (!reading) return false;
+    const offsetNs = reading.offsetNs + this.originNs;
+    if (Math.abs(Number(offsetNs - this.offsetNs)) > reading.errorNs + this.wallErrorUs * 1000) {
+      this.offsetNs = offsetNs;
+      this.wallErrorUs = reading.errorNs / 1000;
+    }
+    return true;
   }
 
   private findOffset(): void {

@@ -61,7 +61,8 @@ void set_number(Call *call, napi_value object, const char *name, double value);
 #define FUNCTIONS(X)                                                                                          \
   X(openSocket) X(openTun) X(closeDescriptor) X(setOption) X(getOption) X(attachFilter) X(bindTo) X(boundTo)  \
   X(parseAddress) X(formatAddress) X(describeInterface) X(receiveBatch) X(sendBatch) X(watch) X(unwatch)      \
-  X(clockState) X(readWallClock) X(hardwareClockIndex) X(hardwareStamping) X(hardwareClockOffset)
+  X(enterNamespace) X(clockState) X(wallTime) X(wallClockOffset) X(hardwareClockIndex) X(hardwareStamping)    \
+  X(hardwareClockOffset)
 
 #define DECLARE(name) napi_value name(Call *call);
 FUNCTIONS(DECLARE)

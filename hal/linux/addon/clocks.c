@@ -40,7 +40,17 @@ static void keep_best(int64_t best[2], int64_t before, int64_t middle, int64_t a
   best[1] = error;
 }
 
-napi_value readWallClock(Call *call) {
+napi_value wallTime(Call *call) {
+  Bytes into = bytes_argument(call, 2 * sizeof(uint32_t));
+  if (call->bad) return NULL;
+  struct timespec now;
+  clock_gettime(CLOCK_REALTIME, &now);
+  uint32_t words[] = {now.tv_sec, now.tv_nsec};
+  memcpy(into.at, words, sizeof words);
+  return NULL;
+}
+
+napi_value wallClockOffset(Call *call) {
   int64_t best[2] = {0, INT64_MAX};
   Bytes into = bytes_argument(call, sizeof best);
   if (call->bad) return NULL;

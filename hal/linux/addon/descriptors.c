@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <net/if.h>
 #include <netdb.h>
+#include <sched.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
@@ -28,6 +29,11 @@ napi_value openTun(Call *call) {
   int error = errno;
   close(fd);
   return number(call, -error);
+}
+
+napi_value enterNamespace(Call *call) {
+  int fd = int_argument(call);
+  return call->bad ? NULL : result(call, setns(fd, CLONE_NEWNET));
 }
 
 napi_value closeDescriptor(Call *call) {

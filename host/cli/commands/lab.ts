@@ -1,18 +1,50 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { Option } from 'commander';
 import type { Command } from 'commander';
 import { PacketRecorder } from '../../capture/packet-recorder';
 import { readJsonFile } from '../../config/json-file';
 import { Lab } from '../../lab/lab';
+import { LiveLab } from '../../lab/live-lab';
 import { DEFAULT_TOPOLOGY, topologySchema } from '../../lab/topology';
+import type { Topology } from '../../lab/topology';
+import { SystemClock } from '../../time/system-clock';
 import { addExamples, integerFrom } from '../arguments';
-import { onInterrupt, print, warn } from '../output';
+import { interrupted, notice, onInterrupt, print, printJson, warn } from '../output';
 import { addProbeFlags, probeOptionsFrom } from '../probe-flags';
 import type { ProbeFlags } from '../probe-flags';
 import { ProbePrinter } from '../probe-printer';
+import { describeCounters } from '../service';
 
 interface LabFlags extends ProbeFlags {
   seed: number;
   printTopology?: boolean;
+  live?: boolean;
+  device: string;
+}
+
+async function runLive(lab: Lab, topology: Topology, flags: LabFlags): Promise<void> {
+  const live = new LiveLab(lab, topology, flags.device, new SystemClock());
+  const stopped = interrupted();
+  const addresses = topology.boards.map(({ name }) => ({ name, address: lab.addressOf(name) }));
+  const ready = { type: 'ready', hosts: live.hosts, boards: addresses };
+  if (flags.json) printJson(ready);
+  for (const { name, device, address, namespace } of live.hosts)
+    notice(`${name}: ${address} on ${device}${namespace === undefined ? '' : ` in namespace ${namespace}`}`);
+  for (const { name, address } of addresses) notice(`${name}: ${address}`);
+  notice(
+    `ready: try \`hopstamp probe ${lab.addressOf(topology.target ?? addresses.at(-1)!.name)}\`; Ctrl-C stops the lab`,
+  );
+  await stopped;
+  live.close();
+  const boards = addresses.map(({ name }) => ({ name, counters: lab.board(name).counters() }));
+  const summary = { type: 'summary', format: 1, kind: 'live-lab', boards };
+  if (flags.json) printJson(summary);
+  else
+    print(
+      ...boards.map(
+        ({ name, counters }) => `${name}: ${describeCounters(counters).join(', ') || 'no packets'}`,
+      ),
+    );
 }
 
 async function runLab(path: string | undefined, flags: LabFlags): Promise<void> {
@@ -22,6 +54,10 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
     return;
   }
   const lab = new Lab(topology, { seed: flags.seed });
+  if (flags.live) {
+    await runLive(lab, topologySchema.parse(topology), flags);
+    return;
+  }
   const recorder = flags.write === undefined ? undefined : new PacketRecorder(flags.write, lab.simulation);
   // Simulated probes all come at once, so a line for each would only bury the table.
   const quiet = flags.quiet === true || !(flags.json === true || process.stdout.isTTY);
@@ -42,12 +78,22 @@ export function define(command: Command): void {
     .argument('[topology]', 'a JSON topology file (default: three boards and a congested link)')
     .option('--seed <n>', 'the same seed gives the same run', integerFrom(0, 2 ** 32 - 1), 1)
     .option('--target <board>', "the board to probe, by name or address (default: the topology's)")
-    .option('--print-topology', 'print the topology as a file to start from, and stop');
+    .option('--print-topology', 'print the topology as a file to start from, and stop')
+    .addOption(
+      new Option('--live', 'send no probes, and keep the lab running behind a TUN device').conflicts([
+        'count',
+        'interval',
+        'write',
+        'csv',
+      ]),
+    )
+    .option('--device <name>', 'the name of that device', 'hopstamp0');
   addProbeFlags(command, { count: '100', interval: '0.2' }).action(runLab);
   addExamples(
     command,
     'lab',
     'lab --print-topology > mine.json',
     'lab mine.json -c 500 --dialect 1998 --json',
+    'lab --live',
   );
 }

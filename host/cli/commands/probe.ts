@@ -1,78 +1,99 @@
+import { isIPv4 } from 'node:net';
+import { Option } from 'commander';
 import type { Command } from 'commander';
+import type { HostClock } from '../../../hal/host';
 import { PacketRecorder } from '../../capture/packet-recorder';
-import { validate } from '../../config/json-file';
 import { HopstampError } from '../../errors';
-import { SerialDevice } from '../../net/serial-device';
-import { slipPort } from '../../net/slip';
-import { probeOptionsSchema } from '../../probe/options';
-import { ProbeRun } from '../../probe/probe-run';
+import { routesOverIp } from '../../probe/ip-probes';
+import { Probes } from '../../probe/probes';
+import type { ProbeRoutes } from '../../probe/probes';
 import { SystemClock } from '../../time/system-clock';
-import { addExamples, integerFrom, ipv4Address } from '../arguments';
+import { addExamples, integerFrom, ipv4Address, numberFrom } from '../arguments';
 import { onInterrupt } from '../output';
 import { addProbeFlags, probeOptionsFrom } from '../probe-flags';
 import type { ProbeFlags } from '../probe-flags';
 import { ProbePrinter } from '../probe-printer';
 
 interface Flags extends ProbeFlags {
+  interface?: string;
+  hardwareTimestamps: boolean;
+  deadline?: number;
   slip?: string;
   baud: number;
   protocol?: number;
 }
 
-/** After Ctrl-C, how long the last probes get to come back and be mapped. */
-const WIND_DOWN_US = 700_000;
-
-async function probe(target: string, flags: Flags): Promise<void> {
-  if (flags.slip === undefined || flags.source === undefined) {
-    throw new HopstampError(
-      'name the serial line to the first board with --slip, and our address on it with --source',
-    );
-  }
-  const { dialect = '2003', protocol } = flags;
+async function openRoutes(targets: string[], flags: Flags, clock: HostClock): Promise<ProbeRoutes> {
+  const { dialect = '2003', protocol, hardwareTimestamps } = flags;
   const protocols =
     protocol === undefined
       ? {}
       : { [dialect]: protocol, [dialect === '2003' ? '1998' : '2003']: protocol === 253 ? 254 : 253 };
-  const settings = validate(
-    probeOptionsSchema,
-    { ...probeOptionsFrom(flags), target, protocols },
-    () => 'probe',
-  );
+  const options = { ...probeOptionsFrom(flags), protocols };
+  if (flags.slip === undefined) {
+    // As ping's, -I takes an address too.
+    const from = isIPv4(flags.interface ?? '')
+      ? { source: flags.interface! }
+      : { interface: flags.interface };
+    return routesOverIp(targets, { ...options, ...from, hardwareTimestamps }, clock);
+  }
+  if (flags.source === undefined)
+    throw new HopstampError('give our address on the serial line with --source');
+  const { routesOverSlip } = await import('../../probe/slip-probes');
+  return routesOverSlip({ path: flags.slip, baud: flags.baud }, targets, options, clock);
+}
+
+async function probe(targets: string[], flags: Flags): Promise<void> {
   const clock = new SystemClock();
-  const device = new SerialDevice(flags.slip, flags.baud);
-  await device.open();
+  const routes = await openRoutes(targets, flags, clock);
   const recorder = flags.write === undefined ? undefined : new PacketRecorder(flags.write, clock);
-  const port = slipPort(device, clock);
-  await new Promise<void>((resolve) => {
-    let cancelStop: (() => void) | undefined;
-    const printer = new ProbePrinter(flags, () => [run.summary()]);
-    const run: ProbeRun = new ProbeRun(settings, recorder?.around(port) ?? port, clock, {
-      onProbe: printer.onProbe,
-      onDone: () => {
-        cancelStop?.();
-        release();
-        printer.finish();
-        resolve();
-      },
-    });
-    const release = onInterrupt((times) => {
-      cancelStop?.();
-      cancelStop = clock.after(times > 1 ? 0 : WIND_DOWN_US, () => run.stop());
-      run.finish();
-    });
+  const printer = new ProbePrinter(flags, () => probes.summaries());
+  const probes: Probes = new Probes(routes, clock, printer.onProbe);
+  // A full disk ends the run, and is reported after the summary of what was measured.
+  let failure: Error | undefined;
+  routes.tap((packet, atUs) => {
+    try {
+      if (!failure) recorder?.record(packet, atUs);
+    } catch (error) {
+      failure = error as Error;
+      setImmediate(() => probes.finish());
+    }
   });
-  await device.close();
+  const release = onInterrupt(() => probes.finish());
+  const cancel =
+    flags.deadline === undefined ? undefined : clock.after(flags.deadline * 1e6, () => probes.finish());
+  await probes.done;
+  cancel?.();
+  release();
+  printer.finish();
+  await routes.close();
+  if (failure) throw failure;
   recorder?.close();
 }
 
 export function define(command: Command): void {
   command
     .description('measure each hop of a path, out and back')
-    .argument('<target>', 'the address of the echoing system', ipv4Address)
-    .option('--slip <device>', 'reach the first board over SLIP on this serial device')
-    .option('--baud <rate>', 'its bit rate', integerFrom(1200, 4_000_000), 115_200)
+    .argument('<target...>', 'the names or addresses of echoing systems')
+    .option('-I, --interface <name|address>', 'send through this interface, or from this address')
     .option('--source <address>', 'our own address', ipv4Address)
+    .option('--deadline <seconds>', "stop after this long (ping's -w)", numberFrom(0.001, 1e9))
+    .option('-D, --print-time', 'start each plain line with the Unix time')
+    .option('--no-hardware-timestamps', "take the kernel's times, and leave the NIC's settings alone")
+    .addOption(new Option('-n', 'as for ping; names are never looked up for addresses').hideHelp())
+    .addOption(new Option('-4', 'as for ping; IPMP is IPv4 only').hideHelp())
+    .addOption(
+      new Option('--slip <device>', 'reach the first board over SLIP on this serial device').conflicts(
+        'interface',
+      ),
+    )
+    .option('--baud <rate>', 'its bit rate', integerFrom(1200, 4_000_000), 115_200)
     .option('--protocol <n>', 'the IP protocol number (default: 253, or 254 for 1998)', integerFrom(2, 254));
   addProbeFlags(command, { count: 'until Ctrl-C', interval: '1' }).action(probe);
-  addExamples(command, 'probe 10.0.2.2 --slip /dev/ttyUSB0 --source 10.0.1.1 -c 20');
+  addExamples(
+    command,
+    'probe 10.0.2.2 -c 20',
+    'probe east west -i 0.1 -w probes.pcapng --json',
+    'probe 10.0.2.2 --slip /dev/ttyUSB0 --source 10.0.1.1 -c 20',
+  );
 }

@@ -1,0 +1,41 @@
+// Probes over a serial line to the first board. This needs no addon and no privilege.
+import type { HostClock, PacketPort } from '../../hal/host';
+import { validate } from '../config/json-file';
+import { SerialDevice } from '../net/serial-device';
+import { slipPort } from '../net/slip';
+import { probeOptionsSchema } from './options';
+import { type ProbeRoutes, type Tap, targetPorts } from './probes';
+
+export async function routesOverSlip(
+  line: { path: string; baud: number },
+  targets: readonly string[],
+  options: { sourcePort?: number | undefined },
+  clock: HostClock,
+): Promise<ProbeRoutes> {
+  const all = targetPorts(targets, options.sourcePort).map((each) =>
+    validate(probeOptionsSchema, { ...options, ...each }, () => 'probe'),
+  );
+  const device = new SerialDevice(line.path, line.baud);
+  await device.open();
+  const slip = slipPort(device, clock);
+  const listeners: Tap[] = [];
+  let tap: Tap | undefined;
+  slip.listen((packet, atUs) => {
+    tap?.(packet, atUs);
+    for (const listener of listeners) listener(packet, atUs);
+  });
+  const port: PacketPort = {
+    send: (packet, onSent) => {
+      let sentUs = 0;
+      slip.send(packet, (atUs) => (sentUs = atUs));
+      onSent?.(sentUs);
+      tap?.(packet, sentUs);
+    },
+    listen: (listener) => listeners.push(listener),
+  };
+  return {
+    routes: all.map((settings) => ({ settings, port })),
+    tap: (chosen) => (tap = chosen),
+    close: () => device.close(),
+  };
+}

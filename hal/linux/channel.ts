@@ -7,7 +7,7 @@ const SLOTS = 64;
 /** Under a flood, timers and other sockets get their turn after this many batches. */
 const BATCHES_PER_TURN = 8;
 /** More than any receive buffer holds, so `drain` ends even under a flood. */
-const BATCHES_PER_DRAIN = 1024;
+const PACKETS_PER_DRAIN = 65_536;
 
 /** A descriptor that carries packets, read on the event loop and written in batches. It owns the descriptor. */
 export abstract class Channel {
@@ -35,9 +35,10 @@ export abstract class Channel {
     protected readonly label: string,
     private readonly isSocket: 0 | 1,
     packetBytes: number,
+    private readonly slots = SLOTS,
   ) {
-    this.arrival = new Arrival(SLOTS, packetBytes);
-    this.outgoing = new Batch(SLOTS, packetBytes);
+    this.arrival = new Arrival(slots, packetBytes);
+    this.outgoing = new Batch(slots, packetBytes);
   }
 
   /** Keeps the process alive until `close`. What `onPacket` queues is sent after each batch. */
@@ -60,7 +61,7 @@ export abstract class Channel {
   /** Passes on, before it returns, what the kernel already holds. From inside the listener it does nothing. */
   drain(): void {
     this.readReports();
-    this.read(BATCHES_PER_DRAIN);
+    this.read(PACKETS_PER_DRAIN / this.slots);
   }
 
   /** Sends what is queued. */
@@ -87,7 +88,7 @@ export abstract class Channel {
     const { outgoing } = this;
     const { data } = outgoing;
     if (length > outgoing.packetBytes) throw new RangeError(`${length} bytes do not fit ${this.label}`);
-    if (this.queued === SLOTS) this.flush();
+    if (this.queued === this.slots) this.flush();
     outgoing.begin(this.queued++, length);
     if (length === bytes.length) data.set(bytes, outgoing.start);
     else copyBytes(bytes, 0, data, outgoing.start, length);
@@ -111,7 +112,7 @@ export abstract class Channel {
     if (this.reading || !onPacket) return;
     this.reading = true;
     try {
-      for (let count = SLOTS; count === SLOTS && batches > 0 && !this.closed; batches--) {
+      for (let count = this.slots; count === this.slots && batches > 0 && !this.closed; batches--) {
         count = this.binding.receiveBatch(this.fd, arrival.data, arrival.slotBytes, this.isSocket, 0);
         // A socket reports a link going down, or an ICMP error, once, and then works as before.
         if (count < 0 && !this.isSocket) this.fail(count);

@@ -1,12 +1,14 @@
 import { addon, bytesOf } from './binding';
 import type { FilterStep } from './filters';
 import { checkInterfaceName } from './interfaces';
-import { LARGEST_PACKET_BYTES, type OnSent, type Sent, Socket } from './socket';
+import { type OnSent, type Sent, Socket } from './socket';
 import { checked } from './system-error';
 
 /** A socket of this protocol sends any, and receives none. */
 export const SEND_ONLY = 255;
 const ADDRESS_AT = 4;
+/** More than any packet that the core takes, so that one which is cut short is still seen to be too long. */
+const PACKET_BYTES = 2048;
 
 export interface RawOptions {
   /** Use this interface alone. */
@@ -28,7 +30,7 @@ export class RawSocket extends Socket {
       'open a raw IP socket',
       'net_raw',
     );
-    super(fd, `the socket for IP protocol ${protocol}`, LARGEST_PACKET_BYTES);
+    super(fd, `the socket for IP protocol ${protocol}`, PACKET_BYTES);
     this.familyWord = new Int32Array(bytesOf(Uint16Array.of(c.AF_INET, 0)).buffer)[0]!;
     this.setUp(() => {
       if (options.filter) this.setFilter(options.filter);

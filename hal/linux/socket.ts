@@ -5,7 +5,6 @@ import type { FilterStep } from './filters';
 import { NicClock } from './nic-clock';
 import { checked, errorCode } from './system-error';
 
-export const LARGEST_PACKET_BYTES = 65_535;
 const BUFFER_BYTES = 4 << 20;
 /** Transmit times that may be awaited at once. A packet that the firewall drops never gets one. */
 const AWAITED_REPORTS = 1024;
@@ -28,8 +27,8 @@ export abstract class Socket extends Channel {
   private readonly awaited = new Map<number, { onSent: OnSent; notBeforeNs: bigint }>();
   private nextId = 0;
 
-  protected constructor(fd: number, label: string, packetBytes: number) {
-    super(fd, label, 1, packetBytes);
+  protected constructor(fd: number, label: string, packetBytes: number, slots?: number) {
+    super(fd, label, 1, packetBytes, slots);
   }
 
   /** Packets that the kernel dropped because they were not read in time, since the socket was opened. */

@@ -1,9 +1,10 @@
 import { isIP } from 'node:net';
 import { PORT_AT } from './batch';
 import { ADDRESS_BYTES, addon } from './binding';
-import { LARGEST_PACKET_BYTES, type OnSent, type Sent, Socket } from './socket';
+import { type OnSent, type Sent, Socket } from './socket';
 import { SystemError, checked } from './system-error';
 
+const LARGEST_PACKET_BYTES = 65_535;
 const REMEMBERED_ADDRESSES = 1024;
 const parsed = new Map<string, Uint8Array>();
 
@@ -15,6 +16,10 @@ export interface UdpOptions {
   ipv6Only?: boolean;
   /** For every packet that does not have its own. */
   ttl?: number;
+  /** Longer packets are cut short on arrival, and cannot be sent. */
+  packetBytes?: number;
+  /** Packets in one system call, up to 64. The socket holds twice this many times `packetBytes` of memory. */
+  slots?: number;
 }
 
 export interface Datagram {
@@ -46,7 +51,14 @@ export class UdpSocket extends Socket {
   readonly address: string;
   readonly port: number;
 
-  constructor({ address, port, ipv6Only = false, ttl }: UdpOptions) {
+  constructor({
+    address,
+    port,
+    ipv6Only = false,
+    ttl,
+    packetBytes = LARGEST_PACKET_BYTES,
+    slots,
+  }: UdpOptions) {
     const binding = addon('UDP with kernel timestamps');
     const c = binding.constants;
     const local = Buffer.from(socketAddress(address));
@@ -54,7 +66,7 @@ export class UdpSocket extends Socket {
     const isV6 = isIP(binding.formatAddress(local)) === 6;
     const label = `UDP port ${port} of ${address}`;
     const fd = checked(binding.openSocket(isV6 ? c.AF_INET6 : c.AF_INET, c.SOCK_DGRAM, 0), `open ${label}`);
-    super(fd, label, LARGEST_PACKET_BYTES);
+    super(fd, label, packetBytes, slots);
     this.setUp(() => {
       for (const name of [c.IP_RECVTTL, c.IP_RECVTOS, c.IP_PKTINFO]) this.set(c.IPPROTO_IP, name, 1);
       if (ttl !== undefined) this.set(c.IPPROTO_IP, c.IP_TTL, ttl);

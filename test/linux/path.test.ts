@@ -5,12 +5,11 @@ import {
   expectOrdinaryTraffic,
   finished,
   probeFrom,
-  row,
   scrape,
   startNode,
   summaryOf,
 } from '../support/linux-hosts';
-import { TestNetwork, lacksNamespaces } from '../support/namespaces';
+import { TestNetwork, lacksNamespaces, row } from '../support/namespaces';
 import { lacks, start } from '../support/programs';
 
 const PROXY = '10.0.9.2';
@@ -134,7 +133,7 @@ describe.skipIf(lacksNamespaces())('across Linux routers (needs root and the add
   });
 
   it('a router stamps where it is told, filters by faux port, and tells of a small MTU', async () => {
-    const [prober, router, echo] = row(3);
+    const [prober, router, echo] = row(3, new TestNetwork(onTestFinished));
     const stamps = ['receive', 'transmit'];
     const interfaces = [
       { name: 'west', stamps },

@@ -1,8 +1,8 @@
 // hopstamp and ordinary programs on test hosts.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished } from 'vitest';
-import { type TestHost, TestNetwork } from './namespaces';
+import { expect } from 'vitest';
+import type { TestHost } from './namespaces';
 import { jsonLines, scratch, start, until } from './programs';
 
 export function configFile(config: object) {
@@ -42,20 +42,6 @@ export function scrape(host: TestHost, running: { stderr: string }) {
     'fetch(process.argv[1]).then((r) => r.text()).then(console.log)',
     url,
   ]);
-}
-
-/** Hosts in a row, each routing to the next. Link n is 10.0.n.0/24, from `east` (.1) to `west` (.2). */
-export function row(count: number, net = new TestNetwork(onTestFinished)) {
-  const hosts = Array.from({ length: count }, (_, i) => net.host(`h${i}`));
-  for (let n = 1; n < count; n++)
-    net.link([hosts[n - 1], 'east', `10.0.${n}.1/24`], [hosts[n], 'west', `10.0.${n}.2/24`]);
-  hosts.forEach((host, i) => {
-    for (let n = 1; n < count; n++) {
-      if (n < i) host.ip(`route add 10.0.${n}.0/24 via 10.0.${i}.1`);
-      if (n > i + 1) host.ip(`route add 10.0.${n}.0/24 via 10.0.${i + 1}.2`);
-    }
-  });
-  return hosts;
 }
 
 export async function capture(host: TestHost, device: string) {

@@ -86,3 +86,17 @@ export class TestNetwork {
     for (const host of this.hosts.splice(0)) mustRun('ip', ['netns', 'delete', host.namespace]);
   }
 }
+
+/** Hosts in a row, each routing to the next. Link n is 10.0.n.0/24, from `east` (.1) to `west` (.2). */
+export function row(count: number, net: TestNetwork) {
+  const hosts = Array.from({ length: count }, (_, i) => net.host(`h${i}`));
+  for (let n = 1; n < count; n++)
+    net.link([hosts[n - 1], 'east', `10.0.${n}.1/24`], [hosts[n], 'west', `10.0.${n}.2/24`]);
+  hosts.forEach((host, i) => {
+    for (let n = 1; n < count; n++) {
+      if (n < i) host.ip(`route add 10.0.${n}.0/24 via 10.0.${i}.1`);
+      if (n > i + 1) host.ip(`route add 10.0.${n}.0/24 via 10.0.${i + 1}.2`);
+    }
+  });
+  return hosts;
+}

@@ -10,6 +10,7 @@ import {
   prefixField,
   protocolsField,
 } from '../config/fields';
+import { exportField } from '../passive/board-export';
 
 const baud = z.int().min(1200).max(4_000_000).default(115_200);
 
@@ -72,6 +73,7 @@ export const controllerConfigSchema = z
       .describe("Answer on this machine's interfaces too. By default, when one has the proxy address"),
     boards: z.array(board).max(64).default([]),
     nodes: z.array(node).max(64).default([]).describe('Linux nodes that name this proxy'),
+    export: exportField,
     tun: z.array(tun).max(8).default([]),
   })
   .superRefine(

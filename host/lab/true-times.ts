@@ -9,6 +9,8 @@ import type { PathRecord } from '../ipmp/echo-reader';
 import { asBuffer } from '../net/ipv4';
 
 const MOST_RECORDS = 1 << 16;
+/** No probe is waited for longer than this. */
+const KEEP_US = 60e6;
 
 function keyOf({ address, location, stamp }: PathRecord, probe: number): string {
   return `${probe} ${address} ${location} ${stamp ?? ''}`;
@@ -16,6 +18,7 @@ function keyOf({ address, location, stamp }: PathRecord, probe: number): string 
 
 export class TrueTimes {
   private newer = new Map<string, number>();
+  private newerSinceUs = 0;
   private older = new Map<string, number>();
 
   constructor(
@@ -39,8 +42,9 @@ export class TrueTimes {
             record.location === 'receive' ? arrivedUs : this.clock.nowUs(),
           );
         }
-        if (this.newer.size > MOST_RECORDS)
-          [this.older, this.newer] = [this.newer, new Map<string, number>()];
+        if (this.newer.size <= MOST_RECORDS && this.clock.nowUs() - this.newerSinceUs <= KEEP_US) return;
+        [this.older, this.newer] = [this.newer, new Map<string, number>()];
+        this.newerSinceUs = this.clock.nowUs();
       };
     }
   }

@@ -9,11 +9,13 @@ import { HostNetwork } from '../../controller/host-network';
 import type { NodeEvent } from '../../controller/node-session';
 import { messageOf } from '../../errors';
 import { SerialDevice } from '../../net/serial-device';
+import { BoardExports } from '../../passive/board-export';
 import { SystemClock } from '../../time/system-clock';
 import { addExamples } from '../arguments';
 import { describeHello } from '../hello';
 import { startMetrics } from '../metrics-flag';
 import { notice, print, printJson, warn } from '../output';
+import { ProblemLog } from '../problem-log';
 import {
   type ServiceFlags,
   addServiceFlags,
@@ -76,15 +78,20 @@ async function runController(path: string, flags: ServiceFlags): Promise<void> {
   });
   for (const node of config.nodes) controller.addNode(node, network.port!, show);
   network.serve(controller.responder);
-  if (metrics) addControllerMetrics(metrics, controller, clock, () => network.drops());
+  const meters = await BoardExports.start(controller.sessions, config, clock, new ProblemLog().add);
+  if (metrics) {
+    addControllerMetrics(metrics, controller, clock, () => network.drops());
+    meters.addMetrics(metrics);
+  }
   if (network.listens) notice(`answering at ${config.proxy!}`);
   await reportUntilInterrupted(flags, async (type) => {
     const boards = await controller.report();
     const requests = { ...controller.responder.stats, dropped: network.drops() };
-    const status = { type, format: 1, kind: 'controller', boards, requests };
+    const status = { type, format: 1, kind: 'controller', boards, requests, meters: meters.status() };
     if (flags.json) printJson(status);
     else print(...boards.map(describeBoard), describeRequests(requests));
   });
+  await meters.stop();
   controller.stop();
   network.close();
   await Promise.all(lines.map((device) => device.close()));

@@ -21,7 +21,7 @@ import {
   nextHop,
   noteClockReplySent,
   noteIdle,
-  noteStartBit,
+  noteStart,
   output,
   packet,
   receive,
@@ -150,7 +150,7 @@ function openSlip(serial: SlipSerial, index: number): void {
     received: (bytes) => {
       if (unframe(index, bytes)) handleFrames();
     },
-    started: () => noteStartBit(index),
+    started: (isExact) => noteStart(index, isExact ? 1 : 0),
     idle: noteIdleNow,
     overflowed: (withinBytes) => distrustLine(index, withinBytes),
   });

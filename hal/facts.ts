@@ -5,6 +5,13 @@ export interface BoardFacts {
   clock: { resolutionBits: number; wanderPpm: number; settleSeconds: number };
 }
 
+export interface SendFacts {
+  /** Time enough to stamp a packet and get it ready. */
+  leadSeconds: number;
+  /** The longest from then until its first bit leaves an idle line. */
+  handoverSeconds: number;
+}
+
 export interface UartFacts {
   device: string;
   baud: number;
@@ -16,8 +23,9 @@ export interface UartFacts {
   hiddenSeconds: number;
   /** The most that a write leaves waiting to be sent. */
   backlogBytes: number;
-  /** The longest expected from reading a transmit time until the packet is handed over. */
-  sendSeconds: number;
+  /** How often the runtime is asked whether all is quiet. */
+  idleSeconds: number;
+  send: SendFacts;
 }
 
 export interface SpiFacts {
@@ -28,5 +36,5 @@ export interface SpiFacts {
   mosi: string;
   cs: string;
   int: string;
-  sendSeconds: number;
+  send: SendFacts;
 }

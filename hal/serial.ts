@@ -22,8 +22,8 @@ export interface Serial<Host = SerialHost> {
  */
 export interface SlipHost extends SerialHost {
   readonly time: Time;
-  /** Call with, in `time`, the start bit of the next byte that will be passed on. */
-  started(): void;
+  /** Call with, in `time`, the start bit of the next byte that will be passed on: exactly, or a moment before it. */
+  started(isExact: boolean): void;
   /**
    * Call on any one port, for all of them, at most once in each turn of the runtime's event loop.
    * True when no port has passed on a byte since the last call.

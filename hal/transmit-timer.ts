@@ -1,35 +1,40 @@
-// A transmit stamp is written before the packet is sent, so it is a forecast. This makes the forecast from how
-// long the last send took, and refuses a send that would make its stamp less accurate than it says.
+// A transmit stamp is written before its packet is sent. So it names a moment a little way ahead, and the packet
+// is held until then. One that is not ready in time is dropped, since its stamp would be false.
 import { accuracyWithin, secondsToTime } from './clock';
 import type { Accuracy, Time } from './clock';
+import type { SendFacts } from './facts';
 
 export interface TransmitTimer {
-  /** The line is busy until `freeAt`, give or take `doubtSeconds`. */
-  forecast(into: Time, freeAt: number, doubtSeconds: number): Accuracy;
-  /** Call as a packet is handed over. False when it has a forecast, and is too late for it. */
-  isInTime(): boolean;
+  /** When the packet is to be handed over; 0 when nothing was promised. */
+  dueAt: number;
+  /** The line is busy until `freeAt`. */
+  promise(into: Time, freeAt: number): Accuracy;
+  /** Waits until the promised moment, if there is one. False when that has passed. */
+  keepPromise(): boolean;
 }
 
-export function transmitTimer(now: () => number, sendSeconds: number): TransmitTimer {
-  let allowed = sendSeconds;
-  let lastLag = 0;
-  let forecastAt = -1;
+/** As for the receiving end: how far a line's rate may be from its baud rate. */
+const BAUD_DOUBT = 1 / 16;
+
+export function transmitTimer(now: () => number, facts: SendFacts): TransmitTimer {
+  const half = facts.handoverSeconds / 2;
+  let lead = facts.leadSeconds;
   return {
-    forecast(into, freeAt, doubtSeconds): Accuracy {
-      forecastAt = now();
-      secondsToTime(Math.max(forecastAt + lastLag, freeAt), into);
-      return accuracyWithin(allowed + doubtSeconds);
+    dueAt: 0,
+    promise(into, freeAt): Accuracy {
+      const accuracy = accuracyWithin(half + Math.max(freeAt - now(), 0) * BAUD_DOUBT);
+      this.dueAt = now() + lead;
+      secondsToTime(Math.max(this.dueAt + half, freeAt), into);
+      return accuracy;
     },
-    isInTime(): boolean {
-      if (forecastAt < 0) return true;
-      const lag = now() - forecastAt;
-      forecastAt = -1;
-      if (lag > allowed) {
-        allowed = 2 * lag;
-        return false;
-      }
-      lastLag = lag;
-      return true;
+    keepPromise(): boolean {
+      const due = this.dueAt;
+      if (due === 0) return true;
+      this.dueAt = 0;
+      let late = now() - due;
+      if (late > half) lead = Math.min(2 * (lead + late), 1);
+      while (late < 0) late = now() - due;
+      return late <= half;
     },
   };
 }

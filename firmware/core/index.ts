@@ -23,6 +23,6 @@ export {
 } from './control';
 export { count } from './count';
 export { distrustLine, framePacket, noteIdle, receiveFramed, unframe } from './framing';
-export { lines, noteStartBit, timeFromDouble } from './line-times';
+export { lines, noteStart, timeFromDouble } from './line-times';
 export { receive } from './receive';
 export { stampLate } from './stamp';

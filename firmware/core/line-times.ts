@@ -65,9 +65,9 @@ function leastWireTicks(line: number, bytes: number): number {
   return ticks - (ticks >> RATE_DOUBT_BITS);
 }
 
-/** Call with, in `time`, the start bit of the next byte that the port will pass on. */
-export function noteStartBit(port: number): void {
-  anchorLine((port & 3) * LINE_WORDS, ticksNow(), 1);
+/** Call with, in `time`, the start bit of the next byte that the port will pass on, or a moment before it. */
+export function noteStart(port: number, isExact: number): void {
+  anchorLine((port & 3) * LINE_WORDS, ticksNow(), isExact);
   lines[HEARD_SINCE_IDLE] = 1;
 }
 

@@ -23,7 +23,7 @@ export function w5500Port(facts: SpiFacts): Nic {
   spi.setup({ sck: facts.sck, miso: facts.miso, mosi: facts.mosi, baud: facts.baud, mode: 0 });
   return w5500Nic({
     now: getTime,
-    sendSeconds: facts.sendSeconds,
+    send: facts.send,
     write: (head, body) => spi.write(head, body, select),
     read(head, into) {
       if (watching) stopWatching();

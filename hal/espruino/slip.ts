@@ -11,15 +11,14 @@ declare const global: Record<string, EspruinoSerial>;
 declare function Pin(name: string): EspruinoPin;
 declare function getTime(): number;
 
-const IDLE_MILLISECONDS = 4;
 /** The size of the one queue that all input shares. */
 const INPUT_QUEUE_BYTES = 1024;
 const slipHosts: SlipHost[] = [];
 
-function watchOverLines(idle: () => boolean): void {
+function watchOverLines(idle: () => boolean, seconds: number): void {
   setInterval(() => {
     if (idle() && !watching) startWatching();
-  }, IDLE_MILLISECONDS);
+  }, seconds * 1000);
   E.on('errorFlag', () => {
     // Reading the flags clears them, without which the next overflow would not be reported.
     if (/FIFO_FULL|UART_OVERFLOW/.test(E.getErrorFlags().join()))
@@ -40,14 +39,14 @@ export function slipPort(facts: UartFacts): SlipSerial {
   serial.setup(facts.baud || 115200, facts.path ? { path: facts.path } : { tx: facts.tx, rx: facts.rx });
   facts.baud /= clockRate();
   const open = (host: SlipHost): void => {
-    if (slipHosts.push(host) === 1) watchOverLines(host.idle);
+    if (slipHosts.push(host) === 1) watchOverLines(host.idle, facts.idleSeconds);
     if (rx) {
       onStartBit(rx, (seconds) => {
         secondsToTime(seconds, host.time);
-        host.started();
+        host.started(true);
       });
     }
     listenTo(serial, host);
   };
-  return slipOnUart(facts, getTime, open, writerTo(serial));
+  return slipOnUart(facts, { now: getTime, open: open, write: writerTo(serial), prepare: (bytes) => bytes });
 }

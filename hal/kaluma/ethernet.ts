@@ -27,7 +27,7 @@ export function w5500Port(facts: SpiFacts): Nic {
   pinMode(interrupt, INPUT_PULLUP);
   return w5500Nic({
     now: secondsUp,
-    sendSeconds: facts.sendSeconds,
+    send: facts.send,
     write(head, body) {
       digitalWrite(select, 0);
       spi.send(head);

@@ -12,6 +12,7 @@ export function secondsUp(): number {
 
 /** Kaluma writes the whole buffer behind a view, so it gets one of just the right size. */
 export function exactCopy(bytes: Uint8Array, length: number): Uint8Array {
+  if (bytes.buffer.byteLength === length) return bytes;
   const copy = new Uint8Array(length);
   copy.set(bytes.subarray(0, length));
   return copy;

@@ -1,3 +1,4 @@
+import { secondsToTime } from '../clock';
 import type { UartFacts } from '../facts';
 import type { SlipHost, SlipSerial } from '../serial';
 import { slipOnUart } from '../uart';
@@ -7,7 +8,6 @@ import { everyTurn, exactCopy, numberOf, passOn, secondsUp } from './loop';
 declare const require: Require;
 
 const RING_BYTES = 4096;
-let isWatchingLines = false;
 
 export function slipPort(facts: UartFacts): SlipSerial {
   const options = {
@@ -22,8 +22,7 @@ export function slipPort(facts: UartFacts): SlipSerial {
   const open = (host: SlipHost): void => {
     let turnAt = secondsUp();
     let emptiedAfter = turnAt;
-    if (!isWatchingLines) everyTurn.push(host.idle);
-    isWatchingLines = true;
+    // Each turn empties the ring, so what is in it came after the turn before began.
     everyTurn.push(() => {
       emptiedAfter = turnAt;
       turnAt = secondsUp();
@@ -32,11 +31,14 @@ export function slipPort(facts: UartFacts): SlipSerial {
       const now = secondsUp();
       if (now - emptiedAfter > ringSeconds) host.overflowed(0);
       turnAt = now;
+      secondsToTime(emptiedAfter - facts.hiddenSeconds, host.time);
+      host.started(false);
       passOn(bytes, host);
     });
   };
-  return slipOnUart(facts, secondsUp, open, (bytes, length) => {
+  const write = (bytes: Uint8Array, length: number): boolean => {
     uart.write(exactCopy(bytes, length));
     return true;
-  });
+  };
+  return slipOnUart(facts, { now: secondsUp, open: open, write: write, prepare: exactCopy });
 }

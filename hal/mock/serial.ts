@@ -79,7 +79,7 @@ export function slipOn(stream: ByteStream, clock: Clock): SlipSerial {
     open(host): void {
       const received = (length: number): void => {
         clock.read(host.time);
-        host.started();
+        host.started(true);
         host.received(length);
       };
       serial.open({ input: host.input, received });

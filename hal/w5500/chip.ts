@@ -1,10 +1,12 @@
 // The W5500's registers, as far as socket 0 in MACRAW mode needs them.
 
+import type { SendFacts } from '../facts';
+
 /** How a runtime reaches the chip. Each access is one SPI transaction: three bytes of head, then the data. */
 export interface W5500Bus {
   /** Seconds on the board's clock. */
   readonly now: () => number;
-  readonly sendSeconds: number;
+  readonly send: SendFacts;
   write(head: Uint8Array, body: Uint8Array): void;
   read(head: Uint8Array, into: Uint8Array): void;
   isInterrupting(): boolean;

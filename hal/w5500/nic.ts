@@ -14,20 +14,17 @@ const ETHERTYPE_ARP = 0x0806;
 const LENGTH_BYTES = 2;
 /** From a frame's last bit until INT falls. The data sheet gives no figure. */
 const CHIP_SECONDS = 100e-6;
-/** From handing over a frame until its first bit leaves: two more register writes, and the chip's own time. */
-const HANDOVER_SHARE = 0.5;
 const CHECK_SECONDS = 1;
 
 export function w5500Nic(bus: W5500Bus): Nic {
   const chip = w5500Chip(bus);
   const arp = arpTable();
-  const timer = transmitTimer(bus.now, bus.sendSeconds);
+  const timer = transmitTimer(bus.now, bus.send);
   const broadcast = new Uint8Array([255, 255, 255, 255, 255, 255]);
   const incoming = new Uint8Array(LENGTH_BYTES + ETHERNET_HEADER_BYTES);
   const outgoing = new Uint8Array(ETHERNET_HEADER_BYTES);
   let host: NicHost;
   let isUp = false;
-  let isStamped = false;
   let checkedAt = 0;
   let highAt = 0;
   // Around the last look at what was waiting. Whatever is in the chip's buffer now came after the first of these.
@@ -45,7 +42,7 @@ export function w5500Nic(bus: W5500Bus): Nic {
     isUp = chip.open(arp.mac);
     lookedUntil = checkedAt = bus.now();
   };
-  const sendFrame = (to: Uint8Array, type: number, payload: Uint8Array, hasForecast: boolean): boolean => {
+  const sendFrame = (to: Uint8Array, type: number, payload: Uint8Array): boolean => {
     outgoing.set(to);
     outgoing.set(arp.mac, 6);
     outgoing[12] = type >> 8;
@@ -54,17 +51,17 @@ export function w5500Nic(bus: W5500Bus): Nic {
       restart();
       return false;
     }
-    if (hasForecast && !timer.isInTime()) return false;
+    if (!timer.keepPromise()) return false;
     chip.transmit();
     return true;
   };
   const takeArp = (): void => {
     const now = bus.now();
     if (arp.take(now))
-      sendFrame(arp.message.subarray(ARP_TARGET_MAC, ARP_TARGET_MAC + 6), ETHERTYPE_ARP, arp.message, false);
+      sendFrame(arp.message.subarray(ARP_TARGET_MAC, ARP_TARGET_MAC + 6), ETHERTYPE_ARP, arp.message);
     const to = heldBytes > 0 ? arp.find(heldHigh, heldLow, now) : undefined;
     if (!to) return;
-    if (!sendFrame(to, ETHERTYPE_IPV4, held.subarray(0, heldBytes), false)) host.unsent();
+    if (!sendFrame(to, ETHERTYPE_IPV4, held.subarray(0, heldBytes))) host.unsent();
     heldBytes = 0;
   };
 
@@ -144,23 +141,20 @@ export function w5500Nic(bus: W5500Bus): Nic {
       arp.setAddress(words[at]!, words[at + 1]!);
       if (arp.mac.join() !== before) restart();
     },
-    transmitTime(into) {
-      isStamped = true;
-      return timer.forecast(into, 0, bus.sendSeconds * HANDOVER_SHARE);
-    },
+    transmitTime: (into) => timer.promise(into, 0),
     send(length) {
-      const hasForecast = isStamped;
-      isStamped = false;
-      if (!isUp) return false;
+      const isStamped = timer.dueAt !== 0;
       const now = bus.now();
       const high = host.nextHop[0]!;
       const low = host.nextHop[1]!;
       const to = arp.find(high, low, now);
       const payload = host.packet.subarray(0, length);
-      const isSent = to !== undefined && sendFrame(to, ETHERTYPE_IPV4, payload, hasForecast);
-      if (arp.ask(high, low, now)) sendFrame(broadcast, ETHERTYPE_ARP, arp.message, false);
+      const isSent = isUp && to !== undefined && sendFrame(to, ETHERTYPE_IPV4, payload);
+      timer.dueAt = 0;
+      if (!isUp) return false;
+      if (arp.ask(high, low, now)) sendFrame(broadcast, ETHERTYPE_ARP, arp.message);
       // Waiting would make a transmit stamp false.
-      if (to || hasForecast) return isSent;
+      if (to || isStamped) return isSent;
       if (heldBytes > 0) host.unsent();
       held.set(payload);
       heldBytes = length;

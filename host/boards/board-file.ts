@@ -40,7 +40,11 @@ export const boardFileSchema = z.strictObject({
       ...{ sck: word, miso: word, mosi: word, cs: word, int: word },
     })
     .optional(),
-  sendSeconds: z.strictObject({ interpreted: seconds, compiled: seconds.optional() }),
+  send: z.strictObject({
+    leadSeconds: seconds,
+    compiledLeadSeconds: seconds.optional(),
+    handoverSeconds: seconds.min(1e-6),
+  }),
   budget: z.strictObject({ programBytes: z.int().min(1), memoryBytes: z.int().min(1) }),
 });
 

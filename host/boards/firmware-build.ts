@@ -1,5 +1,5 @@
 // One board's program: the core with the features asked for, its runtime's HAL, and the lines that join them.
-import type { BoardFacts } from '../../hal/facts';
+import type { BoardFacts, SpiFacts, UartFacts } from '../../hal/facts';
 import { HopstampError } from '../errors';
 import { bundleFirmware, readCoreWith } from '../toolchain/bundle';
 import type { Settings } from '../toolchain/subset/front-end';
@@ -40,7 +40,7 @@ export interface FirmwareBuild {
 
 const BUILTINS = {
   espruino: ['firmware/builtins/typed-arrays.ts', 'firmware/builtins/espruino.ts'],
-  kaluma: ['firmware/builtins/typed-arrays.ts'],
+  kaluma: ['firmware/builtins/typed-arrays.ts', 'firmware/builtins/kaluma.ts'],
 };
 
 export function coreFor(features: readonly Feature[], mtu: number, slipPorts: number): Settings {
@@ -54,10 +54,29 @@ export function coreFor(features: readonly Feature[], mtu: number, slipPorts: nu
   };
 }
 
-function entrySource(board: Board, nics: readonly NicPlan[], sendSeconds: number): string {
+/** A W5500 takes more work than a UART, both to get a packet ready and to let it go. */
+const W5500_SLOWER = 4;
+/** Each look costs a twentieth of this or so. */
+const IDLE_SECONDS = { compiled: 0.005, interpreted: 0.05 };
+
+function portFacts({ send }: Board, { kind, facts }: NicPlan, isCompiled: boolean): SpiFacts | UartFacts {
+  const leadSeconds = (isCompiled && send.compiledLeadSeconds) || send.leadSeconds;
+  const { handoverSeconds } = send;
+  if (kind === 'slip') {
+    const idleSeconds = IDLE_SECONDS[isCompiled ? 'compiled' : 'interpreted'];
+    return { ...facts, idleSeconds, send: { leadSeconds, handoverSeconds } };
+  }
+  const slower = {
+    leadSeconds: leadSeconds + W5500_SLOWER ** 2 * handoverSeconds,
+    handoverSeconds: W5500_SLOWER * handoverSeconds,
+  };
+  return { ...facts, send: slower };
+}
+
+function entrySource(board: Board, nics: readonly NicPlan[], isCompiled: boolean): string {
   const facts: BoardFacts = { control: board.control, clock: board.clock };
   const files = { slip: 'slip', w5500: 'ethernet' };
-  const ports = nics.map((nic) => `${nic.kind}Port(${JSON.stringify({ ...nic.facts, sendSeconds })})`);
+  const ports = nics.map((nic) => `${nic.kind}Port(${JSON.stringify(portFacts(board, nic, isCompiled))})`);
   return [
     "import { startLineCard } from '../firmware/line-card';",
     `import { startBoard } from '../hal/${board.runtime}/board';`,
@@ -98,9 +117,8 @@ export function buildFirmware(board: Board, options: BuildOptions = {}): Firmwar
   const wantsThumb = board.thumb && board.runtime === 'espruino' && !options.interpreted;
   const image = wantsThumb ? thumbImage(readCoreWith(compiledCore)) : undefined;
   const settings = image ? compiledCore : coreFor(features, mtu, slipPorts);
-  const { compiled, interpreted } = board.sendSeconds;
   const source = bundleFirmware({
-    entry: { path: 'boards/main.ts', text: entrySource(board, nics, (image && compiled) ?? interpreted) },
+    entry: { path: 'boards/main.ts', text: entrySource(board, nics, image !== undefined) },
     settings,
     ...(image
       ? { emitCore: (program) => emitLoader(program, image) }

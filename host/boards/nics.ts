@@ -6,8 +6,8 @@ import { HopstampError } from '../errors';
 import type { Board } from './board-file';
 
 export type NicPlan =
-  | { kind: 'slip'; facts: Omit<UartFacts, 'sendSeconds'> }
-  | { kind: 'w5500'; facts: Omit<SpiFacts, 'sendSeconds'> };
+  | { kind: 'slip'; facts: Omit<UartFacts, 'send' | 'idleSeconds'> }
+  | { kind: 'w5500'; facts: Omit<SpiFacts, 'send'> };
 
 type Uart = Board['uarts'][number];
 

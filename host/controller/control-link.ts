@@ -5,8 +5,8 @@ import type { ByteStream, Cancel, HostClock } from '../../hal/host';
 import { SlipDecoder, slipEncode } from '../net/slip';
 import { openMessage, sealMessage } from './messages';
 
-/** Besides Ctrl-C: Ctrl-D, newlines and ESC, which a REPL on the same port would act on, and DLE, XON and XOFF. */
-const CONSOLE_BYTES = [CONSOLE_INTERRUPT, 0x04, 0x0a, 0x0d, 0x10, 0x11, 0x13, 0x1b];
+/** Besides Ctrl-C: Ctrl-A and Ctrl-D, newlines and ESC, which a REPL on the same port would act on, and DLE, XON and XOFF. */
+const CONSOLE_BYTES = [0x01, CONSOLE_INTERRUPT, 0x04, 0x0a, 0x0d, 0x10, 0x11, 0x13, 0x1b];
 const MOST_WAITING = 64;
 /** Time for an interpreted board to think, and for each byte at 9,600 baud. */
 const PATIENCE_US = 500_000;

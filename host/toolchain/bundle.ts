@@ -1,6 +1,5 @@
 // Links the core, drivers and start-up code into one ES5 program with no dependencies.
 import { resolve } from 'node:path';
-import { minify_sync as minify } from 'terser';
 import ts from 'typescript';
 import { packageRoot } from '../package-root';
 import { emitJavaScript } from './emit-javascript';
@@ -14,6 +13,7 @@ import {
   refuse,
 } from './modules';
 import type { Entry } from './modules';
+import { shrink } from './shrink';
 import { readCore } from './subset/front-end';
 import type { Settings } from './subset/front-end';
 import type { Program } from './subset/program';
@@ -81,24 +81,6 @@ function linkOutsideSubset(files: readonly ts.SourceFile[], program: Program): s
   }
   const compilerOptions = { target: ts.ScriptTarget.ES5, removeComments: true };
   return ts.transpileModule(parts.join('\n'), { compilerOptions }).outputText;
-}
-
-function shrink(source: string): string {
-  return minify(source, {
-    ecma: 5,
-    format: { ascii_only: true },
-    compress: {
-      // Inlining a function can leave a closure in its place, which would be allocated on every call.
-      inline: false,
-      reduce_funcs: false,
-      reduce_vars: false,
-      // Espruino hoists nothing, so each declaration has to stay ahead of its first use.
-      hoist_funs: true,
-      if_return: false,
-      negate_iife: false,
-      passes: 2,
-    },
-  }).code!;
 }
 
 export function readCoreWith(settings: Settings): Program {

@@ -10,7 +10,9 @@ function replay(capture: Buffer, ...flags: string[]) {
   const folder = scratch();
   const [input, output] = [join(folder, 'in'), join(folder, 'out.pcap')];
   writeFileSync(input, capture);
-  const result = hopstamp(['replay', input, '-w', output, '--address', '10.0.1.2', '--json', ...flags]);
+  const result = hopstamp(['replay', input, '-w', output, '--address', '10.0.1.2', '--json', ...flags], {
+    timeout: 500_000,
+  });
   return { ...result, folder, output, file: existsSync(output) ? readFileSync(output) : undefined };
 }
 
@@ -57,6 +59,22 @@ for (const [engine, program, absent] of [
     expect(other.file.equals(node.file)).toBe(true);
   });
 }
+
+it.skipIf(lacks('arm-none-eabi-gcc'))(
+  'the Thumb code gives the same bytes and counters as Node on 100,000 packets (needs arm-none-eabi-gcc)',
+  { timeout: 600_000 },
+  () => {
+    const packets = mixedPackets(100_000, 2).map((bytes, i) => ({
+      bytes,
+      seconds: 1_800_000_000 + (i >> 7),
+      micros: i * 7,
+    }));
+    const [node, thumb] = [replay(pcap(packets)), replay(pcap(packets), '--engine', 'thumb')];
+    expect(JSON.parse(node.stdout).counters.events.stamped).toBeGreaterThan(15_000);
+    expect([thumb.stderr, thumb.stdout]).toEqual(['', node.stdout]);
+    expect(thumb.file.equals(node.file)).toBe(true);
+  },
+);
 
 it.skipIf(lacks('tshark'))('tshark finds the IP and ICMP checksums good (needs tshark)', () => {
   const packets = [

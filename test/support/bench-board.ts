@@ -9,6 +9,14 @@ import { hex, words } from './packets';
 
 export const TWO_PORTS = [{ address: '10.0.1.2/24' }, { address: '10.0.2.1/24' }];
 
+/** What a two-port board at MTU 576 keeps in its store. */
+export const storedFor = (settings: object) =>
+  storedConfiguration(
+    boardSettingsSchema.parse({ ports: TWO_PORTS, ...settings }),
+    { proxy: '10.255.0.1', protocols: DEFAULT_PROTOCOLS },
+    576,
+  );
+
 export function slip(bytes: Buffer, control = false) {
   const escapes = { 0xc0: [0xdb, 0xdc], 0xdb: [0xdb, 0xdd], ...(control && { 3: [0xdb, 0x43] }) };
   return Buffer.from([0xc0, ...[...bytes].flatMap((byte) => escapes[byte] ?? [byte]), 0xc0]);

@@ -1,21 +1,15 @@
 // Running hopstamp and other programs from tests.
 import { spawn, spawnSync } from 'node:child_process';
-import { existsSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join } from 'node:path';
+import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { packageRoot } from '../../host/package-root';
+import { has, until } from './path-and-time';
+
+export { has, until };
 
 export const CLI = join(packageRoot, 'dist/host/cli/main.js');
-
-/** Where a program, or a firmware image, is on the PATH. */
-export const onPath = (name: string) =>
-  (process.env.PATH ?? '')
-    .split(delimiter)
-    .map((folder) => join(folder, name))
-    .find((path) => existsSync(path));
-
-export const has = (program: string) => onPath(program) !== undefined;
 
 /** For `skipIf`, with programs that `.ci/run` installs: there a missing one fails the test instead. */
 export const lacks = (...programs: string[]) => !process.env.HOPSTAMP_TEST_ALL && !programs.every(has);
@@ -37,17 +31,6 @@ export const jsonLines = (text: string) =>
     .trim()
     .split('\n')
     .map((line) => JSON.parse(line));
-
-export async function until(
-  condition: () => unknown,
-  what: () => string = () => String(condition),
-  seconds = 30,
-) {
-  for (const end = Date.now() + seconds * 1000; !(await condition());) {
-    if (Date.now() > end) throw new Error(`timed out waiting for: ${what()}`);
-    await new Promise((resolve) => setTimeout(resolve, 20));
-  }
-}
 
 /** Starts a program in the background. It is ended when the test ends. */
 export function start(program: string, args: string[], options = {}) {

@@ -6,7 +6,7 @@ import { checkRanges } from './check-ranges';
 import { lower, refuseSyntax } from './lower-expression';
 import type { Scope, Signature } from './lower-expression';
 import { lowerFunction, signatureOf } from './lower-function';
-import { expressionsIn } from './program';
+import { arraysIn, expressionsIn } from './program';
 import type { Constant, CoreArray, CoreFunction, Program } from './program';
 
 /** Replacements for the constants in firmware/settings.ts. */
@@ -78,7 +78,14 @@ export function readCore(modules: readonly ts.SourceFile[], settings: Settings =
 
   const all = new Map(declarations.map((each) => [each.name!.text, lowerFunction(each, scope)]));
   const exported = files.filter((file) => file.fileName.endsWith('index.ts')).flatMap(exportedNames);
-  const program = { constants, arrays, functions: inCallOrder(all, exported), exported };
+  const functions = inCallOrder(all, exported);
+  const used = new Set([...exported, ...[...functions.values()].flatMap(({ body }) => arraysIn(body))]);
+  const program = {
+    constants,
+    arrays: new Map([...arrays].filter(([name]) => used.has(name))),
+    functions,
+    exported,
+  };
   checkRanges(program);
   return program;
 }

@@ -116,3 +116,10 @@ export function expressionsIn(block: readonly Statement[]): Expression[] {
     ])
     .flatMap(partsOf);
 }
+
+export function arraysIn(block: readonly Statement[]): string[] {
+  return [...statementsIn(block), ...expressionsIn(block)].flatMap((node) => {
+    if (node.kind === 'array') return [node.name];
+    return 'array' in node ? [node.array] : [];
+  });
+}

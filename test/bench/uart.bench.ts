@@ -1,0 +1,58 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { readBoard } from '../../host/boards/board-file';
+import { buildFirmware } from '../../host/boards/firmware-build';
+import { median } from '../support/bad-clocks';
+import { slip } from '../support/bench-board';
+import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/espruino-qemu';
+import { echo2003, ipv4 } from '../support/packets';
+
+const FRAME = slip(ipv4(253, echo2003({ room: 88 })));
+// wfi; subs r0, #1; bne; bx lr. Sleeping through n interrupts lets a frame queue up, as on a busy board, for free.
+const SLEEP =
+  'global.sleepThrough = E.nativeCall(1, "void(int)", "\\x30\\xbf\\x01\\x38\\xfc\\xd1\\x70\\x47")';
+
+async function instructionsFor(interpreted: boolean) {
+  const build = buildFirmware(readBoard('espruino-pico'), { interpreted });
+  const board = await espruinoOnQemu(build.source);
+  try {
+    const slots = await board.evaluate('process.memory().usage');
+    await board.evaluate(`clearInterval(); ${SLEEP}; 0`);
+    await board.pass(FRAME);
+    const asleep = async () => {
+      for (let earlier = -1, count; ; earlier = count) {
+        await sleep(15);
+        count = await board.instructions();
+        if (count === earlier) return count;
+      }
+    };
+    // The command itself trickles in, so counting starts once the board is asleep.
+    const spent = async (interrupts: number, work: () => Promise<unknown>) => {
+      board.ask(`sleepThrough(${interrupts})`);
+      const before = await asleep();
+      await work();
+      await board.answer();
+      return (await asleep()) - before;
+    };
+    const [idle, busy] = [[], []];
+    for (let run = 0; run < 21; run++) {
+      idle.push(await spent(2, async () => {}));
+      busy.push(await spent(FRAME.length + 2, () => board.pass(FRAME)));
+    }
+    return { instructions: median(busy) - median(idle), slots, bytes: build.source.length };
+  } finally {
+    board.stop();
+  }
+}
+
+/** A 128-byte probe from one UART to the other, under real Espruino, with the Pico's build. */
+export default async function () {
+  if (!hasQemuImage) return console.log(`skipped: ${QEMU_NEEDS}`);
+  const results = { compiled: await instructionsFor(false), interpreted: await instructionsFor(true) };
+  for (const [name, { instructions, slots, bytes }] of Object.entries(results))
+    console.log(
+      `${name}: ${Math.round(instructions / 1000)},000 instructions; ${slots} slots; ${bytes} bytes of Storage`,
+    );
+  console.log(
+    `${(results.interpreted.instructions / results.compiled.instructions).toFixed(1)}× fewer when compiled`,
+  );
+}

@@ -1,0 +1,78 @@
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { MESSAGE_COUNTERS } from '../../firmware/wire/control';
+import { readBoard } from '../../host/boards/board-file';
+import { buildFirmware } from '../../host/boards/firmware-build';
+import { ControlLink } from '../../host/controller/control-link';
+import { readCounters } from '../../host/controller/counters';
+import { SystemClock } from '../../host/time/system-clock';
+import { slip, unslip } from '../support/bench-board';
+import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/espruino-qemu';
+import { mixedPackets } from '../support/mixed-packets';
+import { echo2003, hex, ipv4, sum } from '../support/packets';
+import { until } from '../support/programs';
+
+const PICO_SLOTS = 5100;
+
+async function running(interpreted: boolean) {
+  const build = buildFirmware(readBoard('espruino-pico'), { interpreted });
+  const board = await espruinoOnQemu(build.source);
+  onTestFinished(board.stop);
+  return { build, board };
+}
+
+describe.skipIf(!hasQemuImage)(
+  `the Pico's build on real Espruino (${QEMU_NEEDS})`,
+  { timeout: 600_000 },
+  () => {
+    it.each([false, true])(
+      'stamps what comes in on a UART, within its budget (interpreted: %s)',
+      async (interpreted) => {
+        const { build, board } = await running(interpreted);
+        const before = await board.evaluate('getTime()');
+        const packet = unslip(await board.pass(slip(ipv4(253, echo2003({ room: 88, fill: 0xc0 })))));
+        const after = await board.evaluate('getTime()');
+        expect([sum(packet.subarray(0, 20)), sum(packet.subarray(20))]).toEqual([0xffff, 0xffff]);
+        expect(packet.subarray(47, 57)).toEqual(hex('3f 0a000102 0aff0001 c0'));
+        // The emulated line is faster than its baud rate, which the board allows for.
+        expect(packet.readUIntBE(42, 5) / 2 ** 24).toBeGreaterThan(before - 0.02);
+        expect(packet.readUIntBE(42, 5) / 2 ** 24).toBeLessThan(after);
+        expect(build.codeBytes === undefined).toBe(interpreted);
+        expect(await board.evaluate('process.memory().usage')).toBeLessThan(0.6 * PICO_SLOTS);
+      },
+    );
+
+    it('uses no more memory after 10,000 packets, and answers its controller', async () => {
+      const { board } = await running(false);
+      const frames = mixedPackets(20, 5).map((packet) => slip(packet).toString('base64'));
+      for (const port of board.ports) port.resume();
+      // These are put straight into Espruino's input queue, since the emulated UART takes far longer over them.
+      await board.evaluate(
+        'global.frames = [], global.left = 0, global.marks = new Uint16Array(2), global.mark = 0',
+      );
+      for (const frame of frames) await board.evaluate(`frames.push(atob("${frame}"))`);
+      await board.evaluate(
+        `setInterval(function () {
+      if (left > 0) Serial1.inject(frames[--left % 20]);
+      else if (left > -9 && --left == -9) marks[mark] = process.memory(false).usage;
+    }, 0.5)`.replaceAll('\n', ''),
+      );
+      for (const [mark, packets] of [200, 10_000].entries()) {
+        await board.evaluate(`mark = ${mark}, left = ${packets}`);
+        await until(async () => (await board.evaluate('left')) === -9, undefined, 400);
+      }
+      const [warm, after] = await board.evaluate('[marks[0], marks[1]]');
+      expect(after).toBe(warm);
+
+      const stream = {
+        write: (bytes) => board.control.write(bytes),
+        listen: (listener) => board.control.on('data', listener),
+      };
+      const reply = await new ControlLink(stream, new SystemClock()).ask({
+        type: MESSAGE_COUNTERS,
+        tries: 20,
+      });
+      const { ports, dropped } = readCounters(reply.body);
+      expect(ports[0].ifInUcastPkts + dropped.oversizeFrame).toBe(10_200);
+    });
+  },
+);

@@ -114,7 +114,12 @@ export class TwampClient {
     const hooks = { onProbe: this.hooks.onProbe, onDone: () => this.endIfDone() };
 
     for (const [session, dscp] of settings.dscp.entries()) {
-      const socket = await openTestPort(network, source, settings.testPorts);
+      const socket = await openTestPort(
+        network,
+        { address: source, port: 0 },
+        settings.testPorts,
+        replyBytes + paddingBytes,
+      );
       if (!socket) throw new HopstampError('no UDP port is free for the test; give -P a wider range');
       this.sockets.push(socket);
       const { port, keys }: { port: number; keys?: Keys | undefined } =

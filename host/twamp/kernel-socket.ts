@@ -6,6 +6,8 @@ import { ntpFromUnixNs } from '../time/ntp';
 import type { Peer } from './addresses';
 import type { UdpSocket } from './network';
 
+/** Datagrams read at a time. Few, since a server has a socket for every session. */
+const SLOTS = 8;
 const NS_PER_SECOND = 1_000_000_000n;
 
 /** The very bits that the addon wrote in its copy of the packet. It rounds the fraction down. */
@@ -14,8 +16,9 @@ function stampOf(unixNs: bigint): bigint {
   return ntpFromUnixNs(unixNs - fractionNs) + (fractionNs << 32n) / NS_PER_SECOND;
 }
 
-export function openKernelSocket({ address, port }: Peer, clock: HostClock): UdpSocket {
-  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL });
+export function openKernelSocket({ address, port }: Peer, mostBytes: number, clock: HostClock): UdpSocket {
+  // One byte more lets a listener tell that a datagram was too long.
+  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes: mostBytes + 1, slots: SLOTS });
   const isWildcard = address === '::' || address === '0.0.0.0';
   const hostUs = (unixNs: bigint): number => Number(unixNs - clock.wallOffsetNs()) / 1000;
   let onFailed: ((reason: string) => void) | undefined;

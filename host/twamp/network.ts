@@ -40,7 +40,8 @@ export interface Network {
   clock: HostClock;
   /** Why sockets here have no kernel timestamps, TTL or DSCP; absent if they have. */
   shortcoming?: string;
-  openUdp(local: Peer): Promise<UdpSocket>;
+  /** A datagram over `mostBytes` may be cut short, and must not be sent. */
+  openUdp(local: Peer, mostBytes: number): Promise<UdpSocket>;
 }
 
 export function plainNetwork(shortcoming: string): Network {
@@ -50,7 +51,11 @@ export function plainNetwork(shortcoming: string): Network {
 
 function kernelNetwork(): Network {
   const clock = new SystemClock();
-  return { clock, openUdp: (local) => new Promise((resolve) => resolve(openKernelSocket(local, clock))) };
+  return {
+    clock,
+    openUdp: (local, mostBytes) =>
+      new Promise((resolve) => resolve(openKernelSocket(local, mostBytes, clock))),
+  };
 }
 
 let shared: Network | undefined;

@@ -1,6 +1,7 @@
 // Choosing the UDP port of a test session.
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
+import type { Peer } from './addresses';
 import type { Network, UdpSocket } from './network';
 
 export const portField = z.int().min(0).max(65535);
@@ -22,16 +23,16 @@ function* candidates(range: PortRange | undefined, wanted: number): Generator<nu
   for (let i = 0; i < Math.min(size, MOST_TRIES); i++) yield range.low + ((first + i) % size);
 }
 
-/** Opens `wanted` if it can, else another port in `range` or of the system's choice. Undefined if none is free. */
+/** Opens the port wanted if it can, else another in `range` or of the system's choice. Undefined if none is free. */
 export async function openTestPort(
   network: Network,
-  address: string,
+  { address, port: wanted }: Peer,
   range: PortRange | undefined,
-  wanted = 0,
+  mostBytes: number,
 ): Promise<UdpSocket | undefined> {
   for (const port of candidates(range, wanted)) {
     try {
-      return await network.openUdp({ address, port });
+      return await network.openUdp({ address, port }, mostBytes);
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
       if (code !== 'EADDRINUSE' && code !== 'EACCES') throw error;

@@ -1,5 +1,4 @@
 // When probes are sent: a circle of slots, as in RFC 4656, 3.6.
-import type { Random } from '../../hal/mock/random';
 
 export interface Slot {
   seconds: number;
@@ -20,10 +19,4 @@ export function parseSchedule(text: string): Slot[] | undefined {
   });
   const isSound = slots.length <= MOST_SLOTS && slots.every(({ seconds }) => seconds <= LONGEST_SECONDS);
   return isSound ? slots : undefined;
-}
-
-/** The wait before a probe. */
-export function gapUs(slots: readonly Slot[], sequence: number, random: Random): number {
-  const { seconds, exponential } = slots[sequence % slots.length]!;
-  return exponential ? random.exponential(seconds * 1e6) : seconds * 1e6;
 }

@@ -139,9 +139,9 @@ export class TwampServer {
   }
 
   private async bind(address: string): Promise<void> {
-    const { light, port, maxConnections } = this.parts.settings;
+    const { light, port, maxConnections, maxPacketBytes } = this.parts.settings;
     if (light) {
-      this.light = await this.network.openUdp({ address, port });
+      this.light = await this.network.openUdp({ address, port }, maxPacketBytes);
       this.listening = this.light.local;
       reflectLight(this.light, this.network.clock, this.reflecting);
       return;

@@ -1,5 +1,5 @@
 // Sends one session's probes on their schedule, and accounts for each. Sending never waits for receiving.
-import { randomFillSync, randomInt } from 'node:crypto';
+import { randomInt } from 'node:crypto';
 import { STAMP_BYTES } from '../../firmware/wire/twamp';
 import type { Cancel, HostClock } from '../../hal/host';
 import { Random } from '../../hal/mock/random';
@@ -12,20 +12,16 @@ import { estimateSource } from './error-estimate';
 import { Flights } from './flights';
 import type { Mode } from './modes';
 import type { Datagram, UdpSocket } from './network';
+import { Pacer } from './pacer';
 import { delaysOf, hopsOf } from './reply-times';
 import type { Delays } from './reply-times';
 import type { TwampProbe, TwampSummary } from './results';
-import { gapUs } from './schedule';
 import type { Slot } from './schedule';
 import { SessionStats } from './session-stats';
 import { Oddities, warningsOf } from './session-warnings';
 import type { Reply, TestPackets } from './test-packets';
 
-/** Replies are read after this many probes in a row. */
-const MOST_AT_ONCE = 32;
-/** After a longer stall the schedule starts afresh, instead of sending all that it missed. */
-const MOST_BEHIND_US = 100_000;
-/** Losses are declared in rounds this far apart. */
+/** Losses are declared in rounds at least this far apart. */
 const SWEEP_US = 20_000;
 
 export interface SenderPlan {
@@ -56,14 +52,14 @@ export class SessionSender {
   private readonly packet: Buffer;
   private readonly target: string;
   private readonly estimateAt: (nowUs: number) => number;
-  private readonly random = new Random(randomInt(2 ** 32));
-  private count: number;
+  private readonly pacer: Pacer;
+  private readonly padding = new Random(randomInt(2 ** 32));
+  private isSending = true;
   private settled = 0;
-  private dueUs = 0;
   private firstSentUs = 0;
   private lastSentUs = 0;
   private endUs = Infinity;
-  private cancelSending: Cancel | undefined;
+  private cancelSweep: Cancel | undefined;
 
   constructor(
     private readonly plan: SenderPlan,
@@ -72,12 +68,12 @@ export class SessionSender {
     private readonly clock: HostClock,
     private readonly hooks: { onProbe?: ((probe: TwampProbe) => void) | undefined; onDone?: () => void },
   ) {
-    this.count = plan.count;
     this.stats = new SessionStats(plan.mode === 'light');
     this.flights = new Flights(plan.count);
     this.packet = Buffer.alloc(packets.layout.probeBytes + plan.paddingBytes);
     this.target = peerText(plan.reflector);
     this.estimateAt = estimateSource(clock);
+    this.pacer = new Pacer(plan.slots, clock, () => this.sendProbe());
     socket.listen(
       (datagram) => this.receive(datagram),
       (reason) => {
@@ -88,17 +84,15 @@ export class SessionSender {
   }
 
   start(atUs: number): void {
-    this.dueUs = Math.max(atUs, this.clock.nowUs()) + gapUs(this.plan.slots, 0, this.random);
-    this.sendDue();
-    this.sweep();
+    this.pacer.start(atUs);
+    this.sweepIn(this.plan.timeoutUs);
   }
 
   /** Sends no more, and gives the probes in flight `graceUs` to come back. */
   finish(graceUs: number): void {
     if (this.done) return;
-    this.cancelSending?.();
-    this.count = this.stats.trips.sent;
     this.endUs = Math.min(this.endUs, this.clock.nowUs() + graceUs);
+    this.stopSending();
   }
 
   /** With `mostSorted`, percentiles are quick estimates from that many samples. */
@@ -125,22 +119,16 @@ export class SessionSender {
         ...figures,
         light: plan.mode === 'light',
         overflows: socket.overflows(),
+        slips: this.pacer.slips,
         target,
       }),
     };
   }
 
-  private sendDue(): void {
-    const { clock, plan } = this;
-    const { trips } = this.stats;
-    const nowUs = clock.nowUs();
-    this.dueUs = Math.max(this.dueUs, nowUs - MOST_BEHIND_US);
-    for (let burst = 0; burst < MOST_AT_ONCE && this.dueUs <= nowUs && trips.sent < this.count; burst++) {
-      this.sendProbe();
-      this.dueUs += gapUs(plan.slots, trips.sent, this.random);
-    }
-    if (trips.sent < this.count)
-      this.cancelSending = clock.after(this.dueUs - clock.nowUs(), () => this.sendDue());
+  private stopSending(): void {
+    this.isSending = false;
+    this.pacer.stop();
+    this.sweepIn(0);
   }
 
   private sendProbe(): void {
@@ -150,7 +138,8 @@ export class SessionSender {
     const sequence = this.stats.trips.sent++;
     const slot = flights.slotOf(sequence);
     packet.fill(0, 0, probeBytes);
-    if (!plan.zeroPadding) randomFillSync(packet, probeBytes);
+    if (!plan.zeroPadding)
+      for (let at = probeBytes; at < packet.length; at++) packet[at] = this.padding.below(256);
     // A STAMP reflector expects zeros up to the end of its own fields.
     if (plan.mode === 'light') packet.fill(0, 0, Math.min(packet.length, STAMP_BYTES));
     const nowUs = (this.lastSentUs = flights.sentUs[slot] = this.clock.nowUs());
@@ -161,11 +150,13 @@ export class SessionSender {
       packet,
       { fieldBytes: probeBytes, sequence, estimate: this.estimateAt(nowUs) },
       {
-        ...plan.reflector,
+        address: plan.reflector.address,
+        port: plan.reflector.port,
         tos: tosOf(plan.dscp),
         onSent: (atUs) => (flights.sentUs[slot] = Math.max(nowUs, atUs)),
       },
     );
+    if (sequence + 1 === plan.count) this.stopSending();
   }
 
   private receive(datagram: Datagram): void {
@@ -202,9 +193,9 @@ export class SessionSender {
   }
 
   private measure(reply: Reply, { atUs, ttl, tos }: Datagram): void {
-    const { plan, seen, flights, clock } = this;
+    const { plan, seen, clock } = this;
     const sequence = reply.senderSequence;
-    const sentUs = flights.sentUs[flights.slotOf(sequence)]!;
+    const sentUs = this.sentUsOf(sequence);
     const own = { sent: ntpAt(clock, sentUs), elapsedUs: atUs - sentUs, estimate: this.estimateAt(atUs) };
     const delays = delaysOf(reply, own, plan.mode === 'light');
     if (delays.reflectorUs === null) seen.mistimed++;
@@ -212,6 +203,10 @@ export class SessionSender {
     this.stats.trips.addReply(sequence, delays.rttUs);
     this.waiting.set(sequence, this.resultOf(sequence, delays, hopsOf(reply.senderTtl), hopsOf(ttl)));
     this.settleAnswered();
+  }
+
+  private sentUsOf(sequence: number): number {
+    return this.flights.sentUs[this.flights.slotOf(sequence)]!;
   }
 
   private resultOf(
@@ -226,8 +221,7 @@ export class SessionSender {
       target: this.target,
       session: this.plan.session,
       sequence,
-      timeUnixMs:
-        Number(unixNsAt(this.clock, this.flights.sentUs[this.flights.slotOf(sequence)]!) / 1000n) / 1000,
+      timeUnixMs: Number(unixNsAt(this.clock, this.sentUsOf(sequence)) / 1000n) / 1000,
       lost: !delays,
       rttUs: tenths(delays?.rttUs),
       forwardUs: tenths(delays?.forwardUs),
@@ -252,20 +246,29 @@ export class SessionSender {
     this.settleAnswered();
   }
 
+  private sweepIn(delayUs: number): void {
+    this.cancelSweep?.();
+    this.cancelSweep = this.clock.after(delayUs, () => this.sweep());
+  }
+
+  /** When the oldest probe in flight is lost; Infinity if there is none. */
+  private nextLossUs(): number {
+    if (this.settled === this.stats.trips.sent) return Infinity;
+    return Math.min(this.endUs, this.sentUsOf(this.settled) + this.plan.timeoutUs);
+  }
+
   private sweep(): void {
-    const { clock, flights, plan } = this;
-    const { trips } = this.stats;
-    const nowUs = clock.nowUs();
-    const isOver = nowUs >= this.endUs;
-    const isOverdue = (): boolean =>
-      this.settled < trips.sent &&
-      (isOver || nowUs - flights.sentUs[flights.slotOf(this.settled)]! > plan.timeoutUs);
+    const { timeoutUs, lingerUs } = this.plan;
+    const nowUs = this.clock.nowUs();
     // If this program was held up, the reply may be waiting in the socket.
-    if (isOverdue()) this.socket.drain();
-    while (isOverdue()) this.giveUpOldest();
-    const hasLingered = this.endUs !== Infinity || nowUs - this.lastSentUs >= plan.lingerUs;
-    this.done = this.settled === this.count && hasLingered;
-    if (this.done) this.hooks.onDone?.();
-    else clock.after(SWEEP_US, () => this.sweep());
+    if (this.nextLossUs() < nowUs) this.socket.drain();
+    while (this.nextLossUs() < nowUs) this.giveUpOldest();
+    const hasLingered = this.endUs !== Infinity || nowUs - this.lastSentUs >= lingerUs;
+    this.done = !this.isSending && this.nextLossUs() === Infinity && hasLingered;
+    if (this.done) {
+      // A hook may have called `finish` just now.
+      this.cancelSweep?.();
+      this.hooks.onDone?.();
+    } else this.sweepIn(SWEEP_US + (this.isSending ? Math.min(timeoutUs, this.nextLossUs() - nowUs) : 0));
   }
 }

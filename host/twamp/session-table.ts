@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { messageOf } from '../errors';
 import { ntpAt } from '../time/ntp';
 import { addressBytes } from './addresses';
+import type { Peer } from './addresses';
 import {
   ACCEPT_INTERNAL_ERROR,
   ACCEPT_TEMPORARY_LIMIT,
@@ -71,7 +72,7 @@ export class SessionTable {
       return { accept: ACCEPT_UNSUPPORTED, reason: `a DSCP cannot be set here, as ${network.shortcoming}` };
     if (!quota.take(client))
       return { accept: ACCEPT_TEMPORARY_LIMIT, reason: 'too many sessions (--max-sessions)' };
-    const socket = await this.bind(plan.receiver.address, plan.receiver.port);
+    const socket = await this.bind(plan.receiver);
     if ('accept' in socket) {
       quota.release(client);
       return socket;
@@ -105,9 +106,10 @@ export class SessionTable {
     for (const session of this.sessions.keys()) session.close();
   }
 
-  private async bind(address: string, wanted: number): Promise<UdpSocket | Refusal> {
+  private async bind(receiver: Peer): Promise<UdpSocket | Refusal> {
+    const { testPorts, maxPacketBytes } = this.settings;
     try {
-      const socket = await openTestPort(this.network, address, this.settings.testPorts, wanted);
+      const socket = await openTestPort(this.network, receiver, testPorts, maxPacketBytes);
       return socket ?? { accept: ACCEPT_TEMPORARY_LIMIT, reason: 'no test port is free (-P)' };
     } catch (error) {
       return { accept: ACCEPT_INTERNAL_ERROR, reason: `cannot open a test port (${messageOf(error)})` };

@@ -1,5 +1,8 @@
 // The odd things that a session can see, and what each means for its user.
 
+/** Fewer are stalls of the machine, and say nothing about the rate. */
+const MANY_SLIPS = 10;
+
 export class Oddities {
   late = 0;
   strays = 0;
@@ -16,12 +19,13 @@ interface Circumstances {
   sent: number;
   received: number;
   overflows: number;
+  slips: number;
   target: string;
 }
 
 export function warningsOf(
   seen: Oddities,
-  { light, sent, received, overflows, target }: Circumstances,
+  { light, sent, received, overflows, slips, target }: Circumstances,
 ): string[] {
   const silence = light
     ? `nothing came back; check that a TWAMP Light or STAMP reflector is at ${target}, and that no firewall drops UDP`
@@ -44,6 +48,7 @@ export function warningsOf(
   const isSilent = received + seen.late + overflows === 0 && sent > seen.unsent;
   return [
     ...(isSilent ? [silence] : []),
+    ...(slips >= MANY_SLIPS ? ['this host could not send as fast as -i asks, so the test took longer'] : []),
     ...counted.flatMap(([count, text]) => (count > 0 ? `${count} ${text}` : [])),
   ];
 }

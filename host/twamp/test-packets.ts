@@ -10,6 +10,10 @@ import type { Outgoing, UdpSocket } from './network';
 /** The largest UDP payload over IPv4. */
 export const LARGEST_PACKET_BYTES = 65_507;
 
+const SEALING_MARGIN = 1.5;
+/** Sealing a packet took longer than this only if the program was interrupted. */
+const LONGEST_SEALING_US = 100;
+
 const OPEN_LAYOUT = {
   timestamp: open.TEST_TIMESTAMP,
   estimate: open.TEST_ERROR_ESTIMATE,
@@ -57,6 +61,8 @@ export interface Reply {
 export class TestPackets {
   readonly layout: Layout;
   private readonly security: { cipher: PacketCipher; hmacKey: Buffer } | undefined;
+  /** A moving average. */
+  private sealingUs = 0;
 
   constructor(
     private readonly mode: Mode,
@@ -123,9 +129,14 @@ export class TestPackets {
       socket.send(packet, outgoing, layout.timestamp);
       return packet.readBigUInt64BE(layout.timestamp);
     }
-    const timestamp = ntpAt(clock, clock.nowUs());
+    // The timestamp has to be encrypted too. So it names a moment just ahead, and the packet waits for that.
+    const startUs = clock.nowUs();
+    const dueUs = startUs + SEALING_MARGIN * this.sealingUs;
+    const timestamp = ntpAt(clock, dueUs);
     packet.writeBigUInt64BE(timestamp, layout.timestamp);
     this.seal(packet, fieldBytes);
+    this.sealingUs += (Math.min(clock.nowUs() - startUs, LONGEST_SEALING_US) - this.sealingUs) / 4;
+    while (clock.nowUs() < dueUs);
     socket.send(packet, outgoing);
     return timestamp;
   }

@@ -80,7 +80,9 @@ async function crowd(port: number) {
   );
   const summaries = (await Promise.all(clients.map((client) => client.done))).flat();
   const total = (key: string) => summaries.reduce((sum, summary) => sum + summary[key], 0);
-  console.log(`200 clients at once, 50 probes a second each: ${total('sent')} sent, ${total('lost')} lost`);
+  console.log(
+    `200 clients at once, 50 probes a second each: ${total('sent')} sent, ${total('lost')} lost (${total('late')} of them late)`,
+  );
 }
 
 export default async function () {

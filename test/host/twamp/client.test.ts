@@ -1,9 +1,11 @@
 import { connect } from 'node:net';
 import { describe, expect, it } from 'vitest';
+import { clockSync } from '../../../hal/linux/clocks';
 import { Simulation } from '../../../hal/mock/simulation';
 import { TwampClient } from '../../../host/twamp/client';
 import { MODES } from '../../../host/twamp/modes';
 import { plainNetwork } from '../../../host/twamp/network';
+import { lacksAddon } from '../../support/namespaces';
 import { hex, words } from '../../support/packets';
 import { until } from '../../support/programs';
 import {
@@ -20,10 +22,12 @@ import {
 import {
   START,
   acceptSession,
+  estimateSeconds,
   greeting,
   ntpOf,
   reflectorPacket,
   request,
+  senderPacket,
   setUpResponse,
   stop,
 } from '../../support/twamp-packets';
@@ -176,6 +180,18 @@ it('keeps what it measured when the server goes away', async () => {
     expect.stringContaining('cut short'),
   ]);
 });
+
+it.skipIf(lacksAddon())(
+  "gives the kernel's view of the clock as the Error Estimate (needs the addon)",
+  async () => {
+    const { synchronised, maxErrorUs } = clockSync();
+    const reply = await (await udpPeer()).ask(senderPacket(), (await serve({ light: true })).port);
+    const estimate = reply.readUInt16BE(12);
+    expect(estimate >> 14).toBe(synchronised ? 2 : 0);
+    // A time daemon may change the kernel's figure at any moment.
+    expect(Math.abs(estimateSeconds(estimate) - maxErrorUs / 1e6)).toBeLessThan(0.5);
+  },
+);
 
 describe('on plain sockets', () => {
   const network = plainNetwork('this is a test');

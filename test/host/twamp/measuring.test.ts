@@ -222,6 +222,17 @@ describe('probes', () => {
     ]);
   });
 
+  it('are all sent by a host that is too slow for the schedule, with a warning', async () => {
+    const simulation = new Simulation();
+    const slow = { ...clockOn(simulation), after: (us, action) => simulation.after(Math.max(0, us) + 50_000, action) };
+    const network = networkOn(new MockLink(simulation).near, slow);
+    const summary = await measureIn(simulation, network, { light: true, count: 1000, schedule: '0.0001f' });
+    expect([summary.sent, summary.warnings[1]]).toEqual([
+      1000,
+      expect.stringContaining('could not send as fast'),
+    ]);
+  });
+
   it("follow twping's schedules", async () => {
     const { probes } = await simulate({ client: { count: 4000, schedule: '0.01e,0f' } });
     const gaps = probes.slice(1).map((probe, i) => probe.timeUnixMs - probes[i].timeUnixMs);

@@ -16,6 +16,10 @@ export function roundTo(value: number, decimals: number): number {
   return Math.round(value * 10 ** decimals) / 10 ** decimals + 0;
 }
 
+function atRank(sorted: Float64Array, percent: number): number {
+  return sorted[Math.max(0, Math.ceil((percent * sorted.length) / 100) - 1)]!;
+}
+
 /** A series of measurements, in bounded memory. */
 export class Samples {
   count = 0;
@@ -45,6 +49,12 @@ export class Samples {
     this.max = Math.max(this.max, value);
   }
 
+  /** By nearest rank. */
+  percentiles(percents: readonly number[]): number[] {
+    const sorted = this.kept.slice(0, this.count).sort();
+    return percents.map((percent) => atRank(sorted, percent));
+  }
+
   /** The mean size of the change from one sample to the next (RFC 3393); null with fewer than two. */
   jitter(decimals = 1): number | null {
     return this.count < 2 ? null : roundTo(this.changes / (this.count - 1), decimals);
@@ -59,7 +69,7 @@ export class Samples {
     const kept = this.kept.subarray(0, this.count);
     const pick = (_: number, i: number): number => kept[Math.floor((i * kept.length) / mostSorted)]!;
     const sorted = (kept.length > mostSorted ? new Float64Array(mostSorted).map(pick) : kept.slice()).sort();
-    const rank = (percent: number): number => sorted[Math.ceil((percent * sorted.length) / 100) - 1]!;
+    const rank = (percent: number): number => atRank(sorted, percent);
     const round = (value: number): number => roundTo(value, decimals);
     return {
       min: round(this.min),

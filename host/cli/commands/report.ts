@@ -1,0 +1,33 @@
+import { basename } from 'node:path';
+import type { Command } from 'commander';
+import { inputName, parseFile } from '../../capture/read-capture';
+import { HopstampError } from '../../errors';
+import { writeWholeFile } from '../../output-file';
+import { JsonLines } from '../../report/json-lines';
+import { reportPage } from '../../report/page';
+import { Results } from '../../report/results';
+import { addExamples } from '../arguments';
+import { FileWork } from '../file-work';
+
+async function report(path: string, flags: { output: string }): Promise<void> {
+  const results = new Results();
+  const work = new FileWork([path]);
+  const reading = parseFile(path, (name, start) => new JsonLines(name, start, results.add.bind(results), work.onProblem), work);
+  try {
+    while (!(await reading.next()).done);
+  } finally {
+    work.end();
+  }
+  if (results.runs.length === 0)
+    throw new HopstampError(`${inputName(path)} holds no results; save them with --json`);
+  writeWholeFile(flags.output, reportPage(basename(inputName(path)), results.runs));
+}
+
+export function define(command: Command): void {
+  command
+    .description('draw saved results as one HTML file that needs nothing else')
+    .argument('<results>', 'what a command printed with --json, gzipped or not; - for standard input')
+    .requiredOption('-o, --output <file>', 'where to write the page; - for standard output')
+    .action(report);
+  addExamples(command, 'lab --json > lab.jsonl && hopstamp report lab.jsonl -o lab.html');
+}

@@ -10,6 +10,8 @@ export interface FoundPort {
   boards: string[];
 }
 
+export const LISTING_REMEDY = 'install udev, or look for /dev/ttyACM* and /dev/ttyUSB*';
+
 /** Undefined where the system cannot list them: Linux needs udevadm. */
 export async function findSerialPorts(boards: readonly Board[]): Promise<FoundPort[] | undefined> {
   const ports = await SerialPort.list().catch(() => undefined);

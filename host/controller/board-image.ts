@@ -6,6 +6,7 @@ import type { BoardSettings, Match, PortSettings, Route } from '../config/board-
 import { ADDRESS_TYPES, LOCATIONS, TIMESTAMP_TYPES } from '../ipmp/dialect';
 import type { AddressType, Protocols } from '../ipmp/dialect';
 import { addressToNumber, parsePrefix } from '../net/ipv4';
+import { samplingLimit } from '../passive/selection';
 import { sealMessage, wordsToBytes } from './messages';
 
 /** What a board's settings mean depends on these too. */
@@ -54,11 +55,6 @@ function routeTable(board: BoardSettings, { proxy, proxyIsRouted }: Network): Ro
   return [...board.routes, ...connected, ...toProxy].sort(
     (a, b) => parsePrefix(b.to)!.length - parsePrefix(a.to)!.length,
   );
-}
-
-/** A packet is sampled when the top 16 bits of its CRC-32 are at most this. */
-export function samplingLimit(oneIn: number): number {
-  return Math.round(65536 / oneIn) - 1;
 }
 
 function writeMatch(words: Uint16Array, match: Match): void {

@@ -28,14 +28,25 @@ export function labelOf({ name: { way, place, path } }: Series, run: Run): strin
 
 function columns(timeline: Timeline, ...values: ((step: Step) => number | null)[]): Chart['data'] {
   const steps = timeline.inOrder();
-  return [steps.map(([timeMs]) => timeMs / 1000), ...values.map((value) => steps.map(([, step]) => value(step)))];
+  return [
+    steps.map(([timeMs]) => timeMs / 1000),
+    ...values.map((value) => steps.map(([, step]) => value(step))),
+  ];
 }
 
 export function delayChart(series: Series, run: Run): Chart {
   const colour = COLOURS[series.name.way];
-  const edge = (label: string): object => ({ label, stroke: 'transparent', points: { show: false }, class: 'edge' });
+  const edge = (label: string): object => ({
+    label,
+    stroke: 'transparent',
+    points: { show: false },
+    class: 'edge',
+  });
   const isMerged = series.timeline.inOrder().some(([, { count }]) => count > 1);
-  const bound = series.errorUs > 0 ? 'the pale band is the error bound' : Number.isNaN(series.errorUs) && 'no error bound is known';
+  const bound =
+    series.errorUs > 0
+      ? 'the pale band is the error bound'
+      : Number.isNaN(series.errorUs) && 'no error bound is known';
   return {
     title: labelOf(series, run),
     note: [isMerged && 'mean, least and most', bound].filter(Boolean).join('; '),
@@ -49,7 +60,10 @@ export function delayChart(series: Series, run: Run): Chart {
       ({ max, error }) => inMs(max + error),
       ({ min, error }) => inMs(min - error),
     ),
-    series: [{ label: 'ms', stroke: colour, width: 1.5, points: { size: 3 } }, ...['most', 'least', 'high', 'low'].map(edge)],
+    series: [
+      { label: 'ms', stroke: colour, width: 1.5, points: { size: 3 } },
+      ...['most', 'least', 'high', 'low'].map(edge),
+    ],
     bands: [
       { series: [2, 3], fill: `${colour}55` },
       { series: [4, 5], fill: `${colour}1c` },
@@ -68,7 +82,8 @@ function percentilesOf(series: Series): (number | null)[] {
 export function distributionChart(run: Run): Chart {
   const known = run.series.filter((series) => series.distribution());
   const dashes = [[], [6, 3], [2, 3], [10, 3, 2, 3]];
-  const nthOfItsWay = (series: Series): number => known.filter(({ name }) => name.way === series.name.way).indexOf(series);
+  const nthOfItsWay = (series: Series): number =>
+    known.filter(({ name }) => name.way === series.name.way).indexOf(series);
   return {
     title: 'Distributions',
     note: 'delay by percentile; click a name to hide it',
@@ -93,8 +108,26 @@ export function lossChart({ loss }: Run): Chart {
 }
 
 export function routeChart({ paths }: Run): Chart {
-  const data = columns(paths, ({ max }) => max, ({ min }) => min);
-  const series = ['highest', 'lowest'].map((label) => ({ label, stroke: '#0f766e', width: 1.5, points: { show: false } }));
+  const data = columns(
+    paths,
+    ({ max }) => max,
+    ({ min }) => min,
+  );
+  const series = ['highest', 'lowest'].map((label) => ({
+    label,
+    stroke: '#0f766e',
+    width: 1.5,
+    points: { show: false },
+  }));
   const bands = [{ series: [1, 2], fill: '#0f766e33' }];
-  return { title: 'Route changes', note: 'the path taken', isOverTime: true, unit: 'path', data, series, bands, range: [0, 2] };
+  return {
+    title: 'Route changes',
+    note: 'the path taken',
+    isOverTime: true,
+    unit: 'path',
+    data,
+    series,
+    bands,
+    range: [0, 2],
+  };
 }

@@ -20,7 +20,10 @@ declare const ResizeObserver: new (listener: () => void) => { observe(box: Box):
 export function drawCharts(charts: readonly Chart[]): void {
   document.querySelectorAll('.chart').forEach((box, i) => {
     const { data, series, bands, isOverTime, unit, range } = charts[i]!;
-    const size = (): { width: number; height: number } => ({ width: box.clientWidth, height: isOverTime ? 160 : 210 });
+    const size = (): { width: number; height: number } => ({
+      width: box.clientWidth,
+      height: isOverTime ? 160 : 210,
+    });
     const look = { stroke: '#555', grid: { stroke: '#eee', width: 1 }, ticks: { show: false } };
     const day = '\n{YYYY}-{MM}-{DD}';
     // Seconds between ticks, the format, and what is added when the year, the month or the day changes.
@@ -37,7 +40,10 @@ export function drawCharts(charts: readonly Chart[]): void {
       bands,
       tzDate: (seconds: number) => uPlot.tzDate(new Date(seconds * 1000), 'Etc/UTC'),
       scales: { x: { time: isOverTime }, y: { range: spanning } },
-      series: [isOverTime ? { label: 'UTC', value: '{HH}:{mm}:{ss}.{fff}' } : { label: 'percentile' }, ...series],
+      series: [
+        isOverTime ? { label: 'UTC', value: '{HH}:{mm}:{ss}.{fff}' } : { label: 'percentile' },
+        ...series,
+      ],
       axes: [
         { ...look, size: 24, ...(isOverTime && { values: times, space: 80, size: 40 }) },
         { ...look, label: unit, labelSize: 16, space: 22, ...(unit === 'path' && { incrs: [1, 2, 5, 10] }) },

@@ -34,7 +34,8 @@ export class JsonLines implements ChunkParser {
     lines[0] = this.rest + lines[0]!;
     this.rest = lines.pop()!;
     // Warnings from standard error are often saved along with the results.
-    for (const text of lines) if (!this.take(text)) this.onProblem(`${this.where()} is not a result, and was skipped`);
+    for (const text of lines)
+      if (!this.take(text)) this.onProblem(`${this.where()} is not a result, and was skipped`);
     if (this.rest.length > LONGEST_LINE)
       throw new HopstampError(`${this.name} has a line of over 16 MB; check that it is the right file`);
   }

@@ -27,15 +27,29 @@ th:first-child, td:first-child { text-align: left; padding-left: 0; }
 figure { margin: 0; min-width: 0; } figcaption { font-weight: 600; } summary { margin-top: 12px; cursor: pointer; }
 .u-legend { font-size: 12px; white-space: normal; } .u-legend th, .u-legend td { border: 0; padding: 0 4px; } .u-legend .edge { display: none; }`;
 
-const TOTALS = ['sent', 'received', 'matched', 'lost', 'duplicates', 'reordered', 'ambiguous', 'routeChanges'];
+const TOTALS = [
+  'sent',
+  'received',
+  'matched',
+  'lost',
+  'duplicates',
+  'reordered',
+  'ambiguous',
+  'routeChanges',
+];
 
 function library(file: string): Html {
   return new Html(readFileSync(require.resolve(`uplot/dist/${file}`), 'utf8'));
 }
 
 function headline({ summary }: Run): Html {
-  if (!summary) return markup`<p class="warning">The results end before their summary, so this is made from the samples alone.</p>`;
-  const totals = TOTALS.flatMap((key) => (typeof summary[key] === 'number' ? [`${summary[key]} ${key.replace('routeChanges', 'route changes')}`] : []));
+  if (!summary)
+    return markup`<p class="warning">The results end before their summary, so this is made from the samples alone.</p>`;
+  const totals = TOTALS.flatMap((key) =>
+    typeof summary[key] === 'number'
+      ? [`${summary[key]} ${key.replace('routeChanges', 'route changes')}`]
+      : [],
+  );
   const warnings: unknown[] = Array.isArray(summary['warnings']) ? summary['warnings'] : [];
   return markup`<p>${totals.join(', ')}</p>${warnings.map((text) => typeof text === 'string' && markup`<p class="warning">${text}</p>`)}`;
 }
@@ -45,7 +59,10 @@ function section(run: Run, charts: Chart[]): Html {
   const figures = (title: string, wanted: readonly Chart[]): Html | false => {
     const drawn = wanted.filter(({ data }) => data[0]!.length > 0 && data.length > 1);
     charts.push(...drawn);
-    const boxes = drawn.map((chart) => markup`<figure><figcaption>${chart.title} <small>${chart.note}</small></figcaption><div class="chart"></div></figure>`);
+    const boxes = drawn.map(
+      (chart) =>
+        markup`<figure><figcaption>${chart.title} <small>${chart.note}</small></figcaption><div class="chart"></div></figure>`,
+    );
     return drawn.length > 0 && markup`<h3>${title}</h3><div class="grid">${boxes}</div>`;
   };
   const hasDelays = run.series.length > 0;
@@ -53,7 +70,10 @@ function section(run: Run, charts: Chart[]): Html {
     markup`<details ${!hasDelays && 'open'}><summary>${title}</summary>${content}</details>`;
   return markup`<section><h2>${run.title}</h2>${headline(run)}${pathFigures(run)}
 ${hasDelays && markup`<div class="grid"><div><h3>Delays</h3>${delayTable(run)}</div><div>${figures('', [distributionChart(run)])}</div></div>`}
-${figures('Delay over time', run.series.map((series) => delayChart(series, run)))}
+${figures(
+  'Delay over time',
+  run.series.map((series) => delayChart(series, run)),
+)}
 ${figures('Loss and routes', [lossChart(run), routeChart(run)])}
 ${[...run.tables].map(([type, rows]) => details(`${type}: the first ${rows.length}`, rowsTable(rows)))}
 ${run.summary && details('summary', summaryTable(run.summary))}</section>`;

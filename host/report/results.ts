@@ -16,12 +16,30 @@ const n = z.number();
 const distribution = z.object({ min: n, median: n, mean: n, p95: n, p99: n, max: n }).nullable();
 const errorUs = n.nullable();
 const direction = z.enum(['forward', 'echo', 'reverse']);
-const hop = z.object({ address: z.string(), direction, location: z.string(), delayUs: distribution, errorUs, silentHops: n });
+const hop = z.object({
+  address: z.string(),
+  direction,
+  location: z.string(),
+  delayUs: distribution,
+  errorUs,
+  silentHops: n,
+});
 const oneWay = z.object({ delayUs: distribution });
 const summaries = {
   any: z.object({ format: z.literal(1, 'this release reads format 1; upgrade hopstamp') }),
-  probe: z.object({ source: z.string(), rttUs: distribution, paths: z.array(z.object({ hops: z.array(hop) })) }),
-  twamp: z.object({ source: z.string(), rttUs: distribution, forward: oneWay, reverse: oneWay, reflectorUs: distribution, errorUs }),
+  probe: z.object({
+    source: z.string(),
+    rttUs: distribution,
+    paths: z.array(z.object({ hops: z.array(hop) })),
+  }),
+  twamp: z.object({
+    source: z.string(),
+    rttUs: distribution,
+    forward: oneWay,
+    reverse: oneWay,
+    reflectorUs: distribution,
+    errorUs,
+  }),
   owd: z.object({ delayUs: distribution, errorUs }),
 };
 
@@ -64,7 +82,9 @@ export class Results {
   }
 
   private keyOf({ target, session }: Line): string {
-    return typeof target === 'string' ? target + (numberOf(session) > 0 ? `, session ${numberOf(session) + 1}` : '') : '';
+    return typeof target === 'string'
+      ? target + (numberOf(session) > 0 ? `, session ${numberOf(session) + 1}` : '')
+      : '';
   }
 
   private runOf(line: Line): Run {
@@ -88,7 +108,8 @@ export class Results {
     if (Array.isArray(hops) && typeof path === 'number') {
       run.paths.add(timeMs, path + 1);
       (hops as (Line | null)[]).forEach((each, index) => {
-        if (each) hopSeries(run, path, index, each).add(timeMs, numberOf(each['delayUs']), numberOf(each['errorUs']));
+        if (each)
+          hopSeries(run, path, index, each).add(timeMs, numberOf(each['delayUs']), numberOf(each['errorUs']));
       });
     } else if ('forwardUs' in line) {
       const [forward, inside, reverse] = twampSeries(run);
@@ -109,7 +130,8 @@ export class Results {
     const interval = validate(intervalLine, line, where);
     const { delayUs, matched, lost } = interval;
     const timeMs = Date.parse(interval.time);
-    if (matched + lost > 0) run.loss.addStep(timeMs, { count: matched + lost, sum: lost, min: 0, max: 1, error: 0 });
+    if (matched + lost > 0)
+      run.loss.addStep(timeMs, { count: matched + lost, sum: lost, min: 0, max: 1, error: 0 });
     if (!delayUs) return;
     const series = run.named(ONE_WAY);
     const error = interval.errorUs ?? NaN;

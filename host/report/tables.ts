@@ -34,7 +34,9 @@ export function pathFigures(run: Run): Html[] {
   return paths.map((path) => {
     const own = hops.filter(({ name }) => name.path === path);
     // The way out ends where the echoing system first stamps. The rest of its time is not the network's.
-    const turn = own.findIndex(({ name }, i) => name.way === 'reverse' || (i > 0 && name.way === 'echo' && name.place.endsWith(' tx')));
+    const turn = own.findIndex(
+      ({ name }, i) => name.way === 'reverse' || (i > 0 && name.way === 'echo' && name.place.endsWith(' tx')),
+    );
     const out = turn < 0 ? own : own.slice(0, turn);
     const back = own.filter(({ name }) => name.way === 'reverse');
     return markup`<h3>${paths.length > 1 ? `Path ${path + 1}` : 'Path'} <small>median delay, out and back</small></h3>
@@ -58,15 +60,23 @@ export function delayTable(run: Run): Html {
 
 /** Nested keys joined by dots, to a depth that no result of ours passes. */
 function flattened(value: unknown, name = '', depth = 0): [string, string][] {
-  if (typeof value !== 'object' || value === null) return [[name, typeof value === 'string' ? value : JSON.stringify(value)]];
+  if (typeof value !== 'object' || value === null)
+    return [[name, typeof value === 'string' ? value : JSON.stringify(value)]];
   if (depth > 5) return [];
-  return Object.entries(value).flatMap(([key, inner]) => flattened(inner, name ? `${name}.${key}` : key, depth + 1));
+  return Object.entries(value).flatMap(([key, inner]) =>
+    flattened(inner, name ? `${name}.${key}` : key, depth + 1),
+  );
 }
 
 export function rowsTable(rows: readonly object[]): Html {
   const cells = rows.map((row) => new Map(flattened(row)));
-  const names = [...new Set(cells.flatMap((row) => [...row.keys()]))].filter((name) => name !== 'type').slice(0, MOST_COLUMNS);
-  return table(names, cells.map((row) => names.map((name) => row.get(name) ?? '')));
+  const names = [...new Set(cells.flatMap((row) => [...row.keys()]))]
+    .filter((name) => name !== 'type')
+    .slice(0, MOST_COLUMNS);
+  return table(
+    names,
+    cells.map((row) => names.map((name) => row.get(name) ?? '')),
+  );
 }
 
 export function summaryTable(summary: object): Html {

@@ -43,7 +43,8 @@ export class Timeline {
 
   private widen(): void {
     const wider = new Map<number, Step>();
-    for (const [at, step] of this.steps) wider.set(Math.floor(at / 2), merged(wider.get(Math.floor(at / 2)), step));
+    for (const [at, step] of this.steps)
+      wider.set(Math.floor(at / 2), merged(wider.get(Math.floor(at / 2)), step));
     this.steps = wider;
     this.stepMs *= 2;
   }

@@ -1,4 +1,4 @@
-// The last step of `npm run build`: checks the subset, writes the bundles that the host runs and, where there is a
+// The last step of `npm run build`: checks the subset, writes the schemas and the bundles that the host runs and, where there is a
 // cross-compiler, compiles the usual cores. With --all, as for the package, it compiles every one.
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
@@ -8,6 +8,7 @@ import { HopstampError } from '../errors';
 import { packageRoot } from '../package-root';
 import { HOST_BUNDLES, bundlePath } from './built-firmware';
 import { bundleFirmware, readCoreWith } from './bundle';
+import { writeSchemas } from './schemas';
 import type { Settings } from './subset/front-end';
 import { COMPILER, hasCompiler } from './thumb/compile';
 import { thumbImage } from './thumb/images';
@@ -26,6 +27,7 @@ try {
     mkdirSync(dirname(bundlePath(name)), { recursive: true });
     writeFileSync(bundlePath(name), bundleFirmware({ entry }));
   }
+  writeSchemas();
   const all = process.argv.includes('--all');
   if (hasCompiler())
     for (const settings of [{}, ...boardCores(all)]) thumbImage(readCoreWith(settings), { keep: true });

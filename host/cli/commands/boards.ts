@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { boardNames, readBoard } from '../../boards/board-file';
 import type { Board } from '../../boards/board-file';
-import { findSerialPorts } from '../../boards/serial-ports';
+import { LISTING_REMEDY, findSerialPorts } from '../../boards/serial-ports';
 import type { FoundPort } from '../../boards/serial-ports';
 import { addExamples } from '../arguments';
 import { plainText, print, warn } from '../output';
@@ -30,8 +30,7 @@ function portLine({ path, usb, manufacturer, boards }: FoundPort): string {
 async function listBoards(flags: { json?: boolean }): Promise<void> {
   const boards = boardNames().map(readBoard);
   const found = await findSerialPorts(boards);
-  if (!found)
-    warn('the serial ports cannot be listed; install udev, or look for /dev/ttyACM* and /dev/ttyUSB*');
+  if (!found) warn(`the serial ports cannot be listed; ${LISTING_REMEDY}`);
   const ports = found ?? [];
   if (flags.json) print(JSON.stringify({ type: 'summary', format: 1, kind: 'boards', boards, ports }));
   else

@@ -12,7 +12,11 @@ import { FileWork } from '../file-work';
 async function report(path: string, flags: { output: string }): Promise<void> {
   const results = new Results();
   const work = new FileWork([path]);
-  const reading = parseFile(path, (name, start) => new JsonLines(name, start, results.add.bind(results), work.onProblem), work);
+  const reading = parseFile(
+    path,
+    (name, start) => new JsonLines(name, start, results.add.bind(results), work.onProblem),
+    work,
+  );
   try {
     while (!(await reading.next()).done);
   } finally {

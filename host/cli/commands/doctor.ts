@@ -1,0 +1,33 @@
+import { join } from 'node:path';
+import type { Command } from 'commander';
+import { examineMachine } from '../../doctor/findings';
+import type { Finding } from '../../doctor/findings';
+import { packageRoot } from '../../package-root';
+import { addExamples } from '../arguments';
+import { plainText, print } from '../output';
+
+const FILES = {
+  dissector: join(packageRoot, 'host/wireshark/ipmp.lua'),
+  schemas: join(packageRoot, 'dist/schemas'),
+};
+
+function linesOf({ name, ok, detail, remedy }: Finding): string[] {
+  return [`${ok ? 'yes' : 'no '}  ${name.padEnd(21)} ${detail}`, ...(remedy ? [`       ${remedy}`] : [])];
+}
+
+async function doctor(flags: { json?: boolean }): Promise<void> {
+  const findings = await examineMachine();
+  if (flags.json) print(JSON.stringify({ type: 'summary', format: 1, kind: 'doctor', findings, ...FILES }));
+  else {
+    const files = [`Wireshark dissector: ${FILES.dissector}`, `JSON Schemas: ${FILES.schemas}`];
+    print(...[...findings.flatMap(linesOf), '', ...files].map(plainText));
+  }
+}
+
+export function define(command: Command): void {
+  command
+    .description('say what this machine can do, and how to get the rest')
+    .option('--json', 'print the findings as JSON')
+    .action(doctor);
+  addExamples(command, 'doctor');
+}

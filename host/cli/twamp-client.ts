@@ -16,7 +16,7 @@ import { addMetricsFlag, startMetrics } from './metrics-flag';
 import type { MetricsFlag } from './metrics-flag';
 import { addFormatFlags, notice, onInterrupt } from './output';
 import type { FormatFlags } from './output';
-import { anotherDscp, hostAndPort, modeLetters, portRange, schedule } from './twamp-flags';
+import { anotherDscp, serverAddress, modeLetters, portRange, schedule } from './twamp-flags';
 import { TwampPrinter } from './twamp-printer';
 
 interface Flags extends FormatFlags, MetricsFlag {
@@ -58,7 +58,7 @@ async function passPhraseFor({ user, keys }: Flags): Promise<Uint8Array | undefi
   return phrases.get(user);
 }
 
-async function measure(server: ReturnType<typeof hostAndPort>, flags: Flags): Promise<void> {
+async function measure(server: ReturnType<typeof serverAddress>, flags: Flags): Promise<void> {
   const { dscp = [0] } = flags;
   const passPhrase = await passPhraseFor(flags);
   const metrics = await startMetrics(flags);
@@ -103,7 +103,7 @@ export function defineClient(command: Command): void {
   const withControl = (flags: string, help: string): Option => new Option(flags, help).conflicts('light');
   command
     .description("measure against a TWAMP server or a reflector; short flags are twping's")
-    .argument('<host[:port]>', 'the server; port 862 by default', hostAndPort)
+    .argument('<host[:port]>', 'the server; port 862 by default', serverAddress)
     .option('--light', 'send straight to a TWAMP Light or STAMP reflector')
     .option('-c, --count <n>', 'probes to send (default: 100)', integerFrom(1, 2 ** 32 - 1))
     .option(
@@ -161,7 +161,7 @@ export function defineClient(command: Command): void {
   addExamples(
     command,
     'twamp client 192.0.2.1 -c 1000 -i 0.01f -D ef',
-    'twamp client [2001:db8::1]:8620 -A E -u noc -k twamp.pfs',
+    "twamp client '[2001:db8::1]:8620' -A E -u noc -k twamp.pfs",
     'twamp client 10.0.1.2 --light',
   );
 }

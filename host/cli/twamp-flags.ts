@@ -10,7 +10,7 @@ import { integerFrom } from './arguments';
 
 const port = integerFrom(1, 65535);
 
-export function hostAndPort(text: string): { host: string; port?: number } {
+export function serverAddress(text: string): { host: string; port?: number } {
   if (isIPv6(text)) return { host: text };
   const [, bracketed, plain, digits] = /^(?:\[([^\]]+)\]|([^:[\]]+))(?::(\d+))?$/.exec(text) ?? [];
   const host = bracketed ?? plain;

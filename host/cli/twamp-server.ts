@@ -66,7 +66,7 @@ async function serve(flags: Flags): Promise<void> {
   await stopped;
   const counters = server.counters();
   server.close();
-  const summary = { type: 'summary', format: 1, ...counters };
+  const summary = { type: 'summary', format: 1, kind: 'twamp-server', ...counters };
   const drops = Object.entries(counters.dropped).flatMap(([reason, count]) =>
     count > 0 ? `${count} ${reason}` : [],
   );

@@ -6,7 +6,7 @@ import { portField, portRangeField } from './ports';
 import { SCHEDULE_HELP, parseSchedule } from './schedule';
 
 export const MOST_PADDING_BYTES = 65_000;
-export const MOST_CLIENT_SESSIONS = 16;
+const MOST_CLIENT_SESSIONS = 16;
 export const LONGEST_WAIT_SECONDS = 600;
 
 export const clientOptionsSchema = z.strictObject({

@@ -18,7 +18,7 @@ const REMEDIES: Record<string, string> = {
   EADDRNOTAVAIL: SOURCE_REMEDY,
 };
 
-export interface Route {
+interface Route {
   /** Ours; the system's choice if undefined. */
   source: string | undefined;
   address: string;

@@ -9,7 +9,7 @@ import type { CbcStream, Keys } from './crypto';
 const MOST_UNSENT_BYTES = 16_384;
 const FAREWELL_MS = 2000;
 
-export type Ending = 'closed' | 'silent' | 'notReading' | 'badHmac';
+type Ending = 'closed' | 'silent' | 'notReading' | 'badHmac';
 
 export class ChannelEnded extends HopstampError {
   constructor(readonly ending: Ending) {

@@ -1,6 +1,7 @@
 // TWAMP-Control messages (RFC 4656, 3; RFC 5357, 3). Sizes and contents here leave out the closing HMAC.
+import { addressText } from '../net/address-text';
 import { ntpFromUs, usFromNtp } from '../time/ntp';
-import { addressBytes, addressText } from './addresses';
+import { bytesOf } from './addresses';
 import type { IpVersion } from './addresses';
 import type { Challenge } from './crypto';
 
@@ -49,7 +50,7 @@ export function readGreeting(bytes: Buffer): Greeting {
   };
 }
 
-export interface Credentials {
+interface Credentials {
   keyId: string;
   token: Buffer;
   iv: Buffer;
@@ -112,8 +113,8 @@ export function writeRequest(request: SessionRequest): Buffer {
   bytes[1] = request.version;
   bytes.writeUInt16BE(request.senderPort, 12);
   bytes.writeUInt16BE(request.receiverPort, 14);
-  if (request.senderAddress) bytes.set(addressBytes(request.senderAddress), 16);
-  if (request.receiverAddress) bytes.set(addressBytes(request.receiverAddress), 32);
+  if (request.senderAddress) bytes.set(bytesOf(request.senderAddress), 16);
+  if (request.receiverAddress) bytes.set(bytesOf(request.receiverAddress), 32);
   bytes.writeUInt32BE(request.paddingBytes, 64);
   bytes.writeBigUInt64BE(request.startTime, 68);
   bytes.writeBigUInt64BE(ntpFromUs(request.timeoutUs), 76);

@@ -1,5 +1,5 @@
 /** A probe this far behind the newest is given up on, and a reply to it is a stray. */
-export const MOST_IN_FLIGHT = 1 << 20;
+const MOST_IN_FLIGHT = 1 << 20;
 
 /** What is remembered about recent probes, in flat arrays, since there may be a million. */
 export class Flights {

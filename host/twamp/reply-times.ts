@@ -10,7 +10,7 @@ export type Delays = Pick<TwampProbe, 'forwardUs' | 'reverseUs' | 'reflectorUs' 
 };
 
 /** Our own end of one exchange. */
-export interface OwnTimes {
+interface OwnTimes {
   /** In NTP format. */
   sent: bigint;
   elapsedUs: number;

@@ -34,7 +34,7 @@ export interface TwampDirection {
 export interface TwampSummary extends RoundTripSummary {
   type: 'summary';
   format: 1;
-  protocol: 'twamp';
+  kind: 'twamp';
   source: string;
   target: string;
   session: number;

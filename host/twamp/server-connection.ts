@@ -13,7 +13,7 @@ import type { ControlAddresses, Refusal } from './session-policy';
 import type { SessionReflector } from './session-reflector';
 import type { Requester, SessionTable } from './session-table';
 
-export const MOST_SESSIONS_A_CONNECTION = 64;
+const MOST_SESSIONS_A_CONNECTION = 64;
 const KEY_COUNT = 8192;
 
 export interface ServerParts {

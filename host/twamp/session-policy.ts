@@ -9,7 +9,7 @@ import type { Mode } from './modes';
 import type { ServerSettings } from './server-options';
 import { layoutOf } from './test-packets';
 
-export const LONGEST_TIMEOUT_SECONDS = 900;
+const LONGEST_TIMEOUT_SECONDS = 900;
 const FIRST_USER_PORT = 1024;
 
 export interface Refusal {

@@ -9,7 +9,7 @@ import type { Datagram, UdpSocket } from './network';
 import type { Reflecting } from './reflecting';
 import type { TestPackets } from './test-packets';
 
-export interface SessionParts {
+interface SessionParts {
   request: SessionRequest;
   /** Port 0 is learnt from the first good probe. */
   sender: { address: string; port: number };

@@ -24,7 +24,7 @@ import type { Reply, TestPackets } from './test-packets';
 /** Losses are declared in rounds at least this far apart. */
 const SWEEP_US = 20_000;
 
-export interface SenderPlan {
+interface SenderPlan {
   session: number;
   mode: Mode | 'light';
   reflector: Peer;
@@ -102,7 +102,7 @@ export class SessionSender {
     return {
       type: 'summary',
       format: 1,
-      protocol: 'twamp',
+      kind: 'twamp',
       source: peerText(socket.local),
       target,
       session: plan.session,

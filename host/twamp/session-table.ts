@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { messageOf } from '../errors';
 import { ntpAt } from '../time/ntp';
-import { addressBytes } from './addresses';
+import { bytesOf } from './addresses';
 import type { Peer } from './addresses';
 import {
   ACCEPT_INTERNAL_ERROR,
@@ -78,7 +78,7 @@ export class SessionTable {
       return socket;
     }
     const sid = randomBytes(SID_BYTES);
-    sid.set(addressBytes(plan.receiver.address).subarray(-4));
+    sid.set(bytesOf(plan.receiver.address).subarray(-4));
     sid.writeBigUInt64BE(ntpAt(clock, clock.nowUs()), 4);
     const session: SessionReflector = new SessionReflector({
       request,

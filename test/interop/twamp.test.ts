@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { readPassPhrases } from '../../host/twamp/pass-phrases';
 import { chain } from '../support/chain';
 import { lacksAddon } from '../support/namespaces';
 import { has, scratch, start, until } from '../support/programs';
@@ -88,7 +89,7 @@ it.skipIf(!has('pfstore'))('reads the file that pfstore writes (needs pfstore)',
   const pfstore = start('pfstore', ['-f', path, 'alice'], { detached: true });
   pfstore.child.stdin.end('correct horse\ncorrect horse\n');
   await pfstore.exited;
-  const { readPassPhrases } = await import('../../host/twamp/pass-phrases');
+
   expect(readPassPhrases(path)).toEqual(KEYED.passPhrases);
 });
 

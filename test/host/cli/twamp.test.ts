@@ -49,6 +49,7 @@ describe('twamp client', () => {
     ]);
     expect(lines[5]).toMatchObject({
       format: 1,
+      kind: 'twamp',
       mode: 'authenticated',
       packetBytes: 148,
       sent: 5,

@@ -2,8 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { hostAndPort, portRange } from '../../../host/cli/twamp-flags';
-import { addressBytes, addressText } from '../../../host/twamp/addresses';
+import { serverAddress, portRange } from '../../../host/cli/twamp-flags';
+import { addressText } from '../../../host/net/address-text';
+import { bytesOf } from '../../../host/twamp/addresses';
 import { parseDscp } from '../../../host/twamp/dscp';
 import { errorEstimate, estimateSource } from '../../../host/twamp/error-estimate';
 import { parsePassPhrases, readPassPhrases } from '../../../host/twamp/pass-phrases';
@@ -28,7 +29,7 @@ it('reads schedules as twping does', () => {
 });
 
 it('reads servers and port ranges', () => {
-  expect(['a.example', 'a:1', '::1', '[::1]', '[fe80::1%lo]:862'].map(hostAndPort)).toEqual([
+  expect(['a.example', 'a:1', '::1', '[::1]', '[fe80::1%lo]:862'].map(serverAddress)).toEqual([
     { host: 'a.example' },
     { host: 'a', port: 1 },
     { host: '::1' },
@@ -36,17 +37,14 @@ it('reads servers and port ranges', () => {
     { host: 'fe80::1%lo', port: 862 },
   ]);
   expect(['0', '5-9', '7'].map(portRange)).toEqual([false, { low: 5, high: 9 }, { low: 7, high: 7 }]);
-  for (const text of ['a:0', 'a:65536', 'a:b', '']) expect(() => hostAndPort(text)).toThrow();
+  for (const text of ['a:0', 'a:65536', 'a:b', '']) expect(() => serverAddress(text)).toThrow();
   for (const text of ['9-5', '0-5', '1-65536']) expect(() => portRange(text)).toThrow();
 });
 
 it('turns IPv6 addresses into bytes and back', () => {
   const bytes = hex('20010db8 00000000 00000001 0a000102');
-  expect([addressBytes('2001:db8::1:10.0.1.2%eth0'), addressText(bytes)]).toEqual([
-    bytes,
-    '2001:db8::1:a00:102',
-  ]);
-  expect([addressBytes('::1'), addressBytes('1::')]).toEqual([
+  expect([bytesOf('2001:db8::1:10.0.1.2%eth0'), addressText(bytes)]).toEqual([bytes, '2001:db8::1:a00:102']);
+  expect([bytesOf('::1'), bytesOf('1::')]).toEqual([
     hex('01'.padStart(32, '0')),
     hex('0001'.padEnd(32, '0')),
   ]);

@@ -11,10 +11,13 @@ const RECEIVE_ACCURACY = { hardware: 20, kernel: 20, program: 4 } as const;
 /** A port of the line card on a Linux socket. What it sends is queued until the socket is flushed. */
 export class LinuxNic implements Nic {
   private host!: NicHost;
+  private sendsAtOnce = false;
 
   constructor(
     private readonly clock: WallClock,
     private readonly output: RawSocket,
+    /** Whether there is time to send a stamped packet by itself, and to ask the kernel when it left. */
+    private readonly hasTime: () => boolean,
   ) {}
 
   open(host: NicHost): void {
@@ -30,13 +33,26 @@ export class LinuxNic implements Nic {
   }
 
   transmitTime(into: Time): Accuracy {
+    this.sendsAtOnce = this.hasTime();
+    if (this.sendsAtOnce) this.output.flush();
     return this.clock.transmitTime(into);
   }
 
   /** The queue is left to the interface's own queueing discipline. */
   send(length: number): boolean {
     const { packet, nextHop } = this.host;
-    this.output.queue(packet, length, (nextHop[0]! << 16) | nextHop[1]!);
+    const to = (nextHop[0]! << 16) | nextHop[1]!;
+    if (this.sendsAtOnce) return this.sendStamped(length, to);
+    this.output.queue(packet, length, to);
     return true;
+  }
+
+  private sendStamped(length: number, to: number): boolean {
+    let leftNs: bigint | undefined;
+    this.sendsAtOnce = false;
+    const { error } = this.output.send(this.host.packet, length, to, (unixNs) => (leftNs = unixNs));
+    this.output.readReports();
+    this.clock.noteSent(leftNs);
+    return error === undefined;
   }
 }

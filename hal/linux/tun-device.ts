@@ -28,6 +28,10 @@ export class TunDevice extends Channel {
     const fd = addon('a TUN device').openTun(name);
     if (fd < 0 && errorCode(fd) === 'EBUSY')
       throw new HopstampError(`an interface is called ${name} already; choose another name`);
+    if (fd < 0 && errorCode(fd) === 'EACCES')
+      throw new HopstampError(
+        'cannot open /dev/net/tun; give it its usual mode: sudo chmod 666 /dev/net/tun',
+      );
     if (fd < 0 && !existsSync('/dev/net/tun'))
       throw new HopstampError('there is no /dev/net/tun; run `modprobe tun`, or pass it to the container');
     super(checked(fd, `make the TUN device ${name}`, 'net_admin'), name, 0, LARGEST_MTU);

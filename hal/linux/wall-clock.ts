@@ -51,16 +51,14 @@ export class WallClock implements Clock {
     return accuracy;
   }
 
-  get hasUnsentStamps(): boolean {
-    return this.unsent[0] !== 0;
-  }
-
-  /** Call once every packet stamped so far is with the kernel. */
-  noteSent(): void {
-    if (!this.hasUnsentStamps) return;
-    const lateUs = this.usSince(this.unsent[0]!, this.unsent[1]!);
+  /** Call once every packet stamped so far is with the kernel, and with its time of the last, if it gave one. */
+  noteSent(leftUnixNs?: bigint): void {
+    const [seconds, nanoseconds] = [this.unsent[0]!, this.unsent[1]!];
+    if (seconds === 0) return;
+    const untilNowUs = this.usSince(seconds, nanoseconds);
+    const lateUs = leftUnixNs === undefined ? untilNowUs : (Number(leftUnixNs - BigInt(seconds) * 1_000_000_000n) - nanoseconds) / 1000;
     // Under both seconds: the stamp's, for those who ask about it, and this one, for the records to come.
-    this.noteLateness(this.unsent[0]!, lateUs);
+    this.noteLateness(seconds, lateUs);
     this.noteLateness(this.now[0]!, lateUs);
     this.unsent[0] = 0;
   }

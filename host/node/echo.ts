@@ -2,12 +2,12 @@
 import { DROP_NOT_UNICAST, DROP_PORT_DOWN } from '../../firmware/wire/counters';
 import { IP_DESTINATION } from '../../firmware/wire/ipv4';
 import type { Arrival } from '../../hal/linux/batch';
-import { LinuxNic } from '../../hal/linux/nic';
+import type { LinuxNic } from '../../hal/linux/nic';
 import { RawSocket, SEND_ONLY } from '../../hal/linux/raw-socket';
 import type { PortSettings } from '../config/board-settings';
 import { infoRequestFilter } from '../controller/info-service';
 import { DIALECTS } from '../ipmp/dialect';
-import { addressToText } from '../net/ipv4';
+import { addressToNumber, addressToText } from '../net/ipv4';
 import { interfaceWith, localAddresses } from '../net/local-addresses';
 import { startCard } from './card';
 import type { NodeConfig } from './config';
@@ -16,7 +16,7 @@ import type { PacketLoop } from './packet-loop';
 const MOST_ADDRESSES = 256;
 
 export class Echo {
-  /** The counters of each card. A card has four addresses at most, so each address that is probed gets its own. */
+  /** The counters of each card. A card has four addresses at most, so each address gets its own. */
   readonly cards = new Map<string, Uint16Array>();
   private readonly nics = new Map<number, LinuxNic>();
   private readonly output: RawSocket;
@@ -26,9 +26,10 @@ export class Echo {
     private readonly loop: PacketLoop,
   ) {
     this.output = loop.addOutput(new RawSocket(SEND_ONLY));
-    const names = config.hardwareTimestamps
-      ? [...new Set(localAddresses().map((each) => each.interface))]
-      : [];
+    const own = localAddresses();
+    // Made now, so that no first probe waits for one.
+    for (const { address } of own) this.addCard(addressToNumber(address) | 0);
+    const names = config.hardwareTimestamps ? [...new Set(own.map((each) => each.interface))] : [];
     for (const dialect of DIALECTS) {
       const socket = new RawSocket(config.protocols[dialect], { filter: infoRequestFilter(dialect, false) });
       // A socket follows one NIC's clock. What comes through another has the kernel's time.
@@ -58,9 +59,9 @@ export class Echo {
   }
 
   private addCard(address: number): LinuxNic | undefined {
-    if (this.nics.size === MOST_ADDRESSES) return undefined;
+    if (this.nics.size === MOST_ADDRESSES || this.nics.has(address)) return undefined;
     const text = addressToText(address);
-    const nic = new LinuxNic(this.loop.clock, this.output);
+    const nic = this.loop.nicOn(this.output);
     const wiring = { ports: [this.portFor(text)], routes: [{ to: '0.0.0.0/0', port: 0 }] };
     this.cards.set(text, startCard(this.config, wiring, this.loop.clock, [nic]));
     this.nics.set(address, nic);

@@ -70,7 +70,7 @@ export class LinuxNode {
     this.loop.close();
   }
 
-  /** Only an address that may have stamped is vouched for. */
+  /** Only this machine's own addresses are vouched for. */
   private factsFor({ address, wantsPerformance }: InfoRequest): InterfaceFacts | undefined {
     const index = this.router?.ports.findIndex((port) => addressOf(port) === address) ?? -1;
     const card = index >= 0 ? this.router!.counters : this.echo.cards.get(address);

@@ -1,6 +1,8 @@
 import { DROP_RECEIVE_OVERFLOW, DROP_SEND_FAILED, COUNTERS } from '../../firmware/wire/counters';
 import type { TimeSource } from '../../hal/host';
 import type { Arrival } from '../../hal/linux/batch';
+import { LinuxNic } from '../../hal/linux/nic';
+import type { RawSocket } from '../../hal/linux/raw-socket';
 import type { Socket } from '../../hal/linux/socket';
 import { WallClock } from '../../hal/linux/wall-clock';
 
@@ -19,6 +21,7 @@ export class PacketLoop {
   private readonly outputs: Socket[] = [];
   private readonly firstArrival = new Uint32Array(2);
   private handled = 0;
+  private readonly hasTime = (): boolean => this.handled <= PROMPT_PACKETS;
 
   read(socket: Socket, handle: (arrival: Arrival) => void): void {
     this.inputs.push(socket);
@@ -30,7 +33,6 @@ export class PacketLoop {
         }
         this.timestamps[arrival.timeSource]++;
         handle(arrival);
-        if (this.handled <= PROMPT_PACKETS && this.clock.hasUnsentStamps) this.flush();
       },
       () => {
         this.flush();
@@ -38,6 +40,11 @@ export class PacketLoop {
         this.onHandled?.(this.clock.usSince(this.firstArrival[0]!, this.firstArrival[1]!));
       },
     );
+  }
+
+  /** A port for a card, which sends through `output`. */
+  nicOn(output: RawSocket): LinuxNic {
+    return new LinuxNic(this.clock, output, this.hasTime);
   }
 
   addOutput<T extends Socket>(socket: T): T {

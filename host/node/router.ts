@@ -7,7 +7,7 @@ import { IP_DESTINATION, IP_HEADER_BYTES, IP_SOURCE } from '../../firmware/wire/
 import type { Arrival } from '../../hal/linux/batch';
 import { PACKET_TYPE, byteFilter } from '../../hal/linux/filters';
 import { findInterface } from '../../hal/linux/interfaces';
-import { LinuxNic } from '../../hal/linux/nic';
+import type { LinuxNic } from '../../hal/linux/nic';
 import { PacketSocket } from '../../hal/linux/packet-socket';
 import { RawSocket, SEND_ONLY } from '../../hal/linux/raw-socket';
 import { kernelForwards, kernelRoutes } from '../../hal/linux/routing';
@@ -93,7 +93,7 @@ export class Router {
 
   private openPort(name: string, hardwareTimestamps: boolean): LinuxNic {
     const { loop } = this;
-    const nic = new LinuxNic(loop.clock, loop.addOutput(new RawSocket(SEND_ONLY, { interface: name })));
+    const nic = loop.nicOn(loop.addOutput(new RawSocket(SEND_ONLY, { interface: name })));
     const filter = byteFilter(PACKET_TYPE, 0xff, [FOR_THIS_MACHINE]);
     const socket = new PacketSocket({
       interface: name,

@@ -62,7 +62,10 @@ function findTurn1998(echo: Echo, request: EchoRequest, replyTtl: number): Turn 
   const named = records.findIndex((record) => isTarget(record, request));
   if (named >= 0) return { from: named, to: named + 1 };
   const outbound = returnedTtl === undefined ? records.length >> 1 : request.ttl - returnedTtl;
-  if (records.length === request.ttl - replyTtl + 1) return { from: outbound, to: outbound + 1 };
+  // TTLs come from the network, where something may have raised them.
+  const allStamped =
+    records.length === request.ttl - replyTtl + 1 && outbound >= 0 && outbound < records.length;
+  if (allStamped) return { from: outbound, to: outbound + 1 };
   const from = Math.max(
     0,
     Math.min(outbound, echo.freeBytes < echo.recordBytes ? records.length : records.length >> 1),

@@ -65,10 +65,14 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
   const options = { count: 100, intervalSeconds: 0.2, ...probeOptionsFrom(flags) };
   const run = lab.startProbe(options, { onProbe: printer.onProbe }, (port) => recorder?.around(port) ?? port);
   const release = onInterrupt(() => run.stop());
-  while (!lab.simulation.runUntil(() => run.done, 1)) await nextTurn();
-  release();
+  try {
+    while (!lab.simulation.runUntil(() => run.done, 1)) await nextTurn();
+  } finally {
+    // What was measured is shown even when the disk has filled.
+    release();
+    printer.finish();
+  }
   recorder?.close();
-  printer.finish();
   for (const event of lab.events) if (event.type !== 'up') warn(`board ${event.board}: ${event.reason}`);
 }
 

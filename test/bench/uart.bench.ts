@@ -33,16 +33,30 @@ async function instructionsFor(interpreted: boolean) {
       await board.answer();
       return (await asleep()) - before;
     };
-    const [idle, busy] = [[], []];
-    for (let run = 0; run < 21; run++) {
-      idle.push(await spent(2, async () => {}));
-      busy.push(await spent(FRAME.length + 2, () => board.pass(FRAME)));
-    }
-    return { instructions: median(busy) - median(idle), slots, bytes: build.source.length };
+    const perFrame = async () => {
+      const [idle, busy] = [[], []];
+      for (let run = 0; run < 11; run++) {
+        idle.push(await spent(2, async () => {}));
+        busy.push(await spent(FRAME.length + 2, () => board.pass(FRAME)));
+      }
+      return median(busy) - median(idle);
+    };
+    const instructions = await perFrame();
+    await board.evaluate(
+      `Serial1.removeAllListeners('data'); Serial1.on('data', function (d) { Serial2.write(d); }); 0`,
+    );
+    return {
+      instructions,
+      floor: interpreted ? undefined : await perFrame(),
+      slots,
+      bytes: build.source.length,
+    };
   } finally {
     board.stop();
   }
 }
+
+const thousands = (count: number) => (Math.round(count / 1000) * 1000).toLocaleString('en');
 
 /** A 128-byte probe from one UART to the other, under real Espruino, with the Pico's build. */
 export default async function () {
@@ -50,9 +64,12 @@ export default async function () {
   const results = { compiled: await instructionsFor(false), interpreted: await instructionsFor(true) };
   for (const [name, { instructions, slots, bytes }] of Object.entries(results))
     console.log(
-      `${name}: ${Math.round(instructions / 1000)},000 instructions; ${slots} slots; ${bytes} bytes of Storage`,
+      `${name}: ${thousands(instructions)} instructions; ${slots} slots; ${bytes} bytes of Storage`,
     );
   console.log(
     `${(results.interpreted.instructions / results.compiled.instructions).toFixed(1)}× fewer when compiled`,
+  );
+  console.log(
+    `Espruino alone, writing each piece straight out again: ${thousands(results.compiled.floor)} instructions`,
   );
 }

@@ -82,6 +82,13 @@ describe('a router', () => {
     );
   });
 
+  it('stamps and echoes a probe as large as the MTU', () => {
+    for (const packet of [probe({ room: 1460 }), toBoard({ room: 1460 })]) {
+      const sent = benchBoard().pass(packet);
+      expect([sent.length, used(sent).length]).toEqual([1500, 12]);
+    }
+  });
+
   it('uses the configured protocol number', () => {
     const board = benchBoard({}, { protocols: { 2003: 200, 1998: 201 } });
     expect([used(board.pass(ipv4(200, echo2003()))), used(board.pass(probe()))]).toEqual([

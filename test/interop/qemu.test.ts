@@ -41,6 +41,23 @@ describe.skipIf(!hasQemuImage)(
       },
     );
 
+    it('times a frame from the interrupt of its start bit', async () => {
+      const { board } = await running(false);
+      const frame = slip(ipv4(253, echo2003({ room: 88 })));
+      // The frame turns up in the queue 2 ms after it would have ended.
+      const arrive = `for (global.edgeAt = e.time; getTime() < e.time + 0.0133; ); Serial1.inject(atob("${frame.toString('base64')}"))`;
+      await board.evaluate(`setWatch(function (e) { ${arrive} }, B7, { edge: 'falling' })`);
+      // This makes the firmware set its own watch again, behind ours, which clearing it would otherwise hide.
+      await board.pass(frame);
+      const since = await board.evaluate('getTime()');
+      await until(async () => (await board.evaluate('getTime()')) > since + 0.2);
+      board.edgeOn(7);
+      const packet = unslip(await board.pass(hex('')));
+      const endedAt = (await board.evaluate('edgeAt')) + (frame.length * 10) / 115_200;
+      expect(Math.abs(packet.readUIntBE(42, 5) / 2 ** 24 - endedAt)).toBeLessThan(10e-6);
+      expect(packet[41] >> 3).toBe(8);
+    });
+
     it('uses no more memory after 10,000 packets, and answers its controller', async () => {
       const { board } = await running(false);
       const frames = mixedPackets(20, 5).map((packet) => slip(packet).toString('base64'));

@@ -40,7 +40,7 @@ export async function espruinoOnQemu(source: string) {
     join(folder, 'storage'),
     storageImage({ '.boot0': PRELUDE, '.bootcde': source, 'hopstamp.cfg': storedFor({}) }),
   );
-  const names = ['port0', 'port1', 'control', 'debug', 'qmp'];
+  const names = ['port0', 'port1', 'control', 'debug', 'qmp', 'pins'];
   const socketFlag = (name: string) => `unix:${join(folder, name)},server=on,wait=off`;
   const qemu = spawn('qemu-system-arm', [
     ...['-M', 'netduinoplus2', '-nodefaults', '-display', 'none', '-icount', 'shift=0', '-S'],
@@ -51,10 +51,10 @@ export async function espruinoOnQemu(source: string) {
       `loader,file=${join(folder, 'storage')},addr=${STORAGE_ADDRESS}`,
     ],
     ...names.slice(0, 4).flatMap((name) => ['-serial', socketFlag(name)]),
-    ...['-qmp', socketFlag('qmp')],
+    ...['-qmp', socketFlag('qmp'), '-accel', 'tcg', '-qtest', socketFlag('pins'), '-qtest-log', 'none'],
   ]);
   await until(() => names.every((name) => existsSync(join(folder, name))));
-  const [port0, port1, control, debug, qmp] = names.map((name) =>
+  const [port0, port1, control, debug, qmp, pins] = names.map((name) =>
     connect(join(folder, name)).on('error', () => {}),
   );
   const linesOf = (socket) => createInterface(socket)[Symbol.asyncIterator]();
@@ -77,6 +77,9 @@ export async function espruinoOnQemu(source: string) {
     answer: async () => JSON.parse((await answers.next()).value).value,
     evaluate: (expression: string) => (board.ask(expression), board.answer()),
     instructions: async () => (await monitor('query-replay')).icount,
+    /** QEMU has no GPIO, but its interrupt controller can be shown an edge. */
+    edgeOn: (pin: number) =>
+      pins.write(`set_irq_in /machine/unattached/device[0]/exti unnamed-gpio-in ${pin} 0\n`),
     /** Sends a frame in at port 0, and returns the frame that leaves port 1. */
     async pass(frame: Buffer) {
       let out = Buffer.alloc(0);

@@ -1,6 +1,7 @@
 // Parses pcap and pcapng from chunks of any size.
 import { HopstampError } from '../errors';
 import * as formats from './formats';
+import { RecordSplitter } from './record-splitter';
 
 /** One object is reused for every packet, and `bytes` is valid only during the call. */
 export interface CapturedPacket {
@@ -52,48 +53,37 @@ export function emptyPacket(): CapturedPacket {
   };
 }
 
-export class CaptureParser {
+export class CaptureParser extends RecordSplitter {
   /** Whether any time so far could be finer than a microsecond. */
   hasNanoseconds = false;
   private format: 'pcap' | 'pcapng' | undefined;
   private littleEndian = true;
   private interfaces: CaptureInterface[] = [];
-  private pending: Buffer[] = [];
-  private pendingBytes = 0;
-  private neededBytes = 0;
-  private consumedBytes = 0;
   private readonly packet = emptyPacket();
 
   constructor(
     private readonly name: string,
     private readonly onPacket: (packet: CapturedPacket) => void,
-  ) {}
-
-  push(chunk: Buffer): void {
-    this.pending.push(chunk);
-    this.pendingBytes += chunk.length;
-    if (this.pendingBytes < this.neededBytes) return;
-    const bytes = (this.packet.bytes = this.pending.length === 1 ? chunk : Buffer.concat(this.pending));
-    this.packet.view = viewOf(bytes);
-    let at = 0;
-    for (;;) {
-      this.neededBytes = this.sizeOfNext(bytes, at);
-      if (at + this.neededBytes > bytes.length) break;
-      if (this.format === 'pcap') this.readRecord(at);
-      else if (this.format === 'pcapng') this.readBlock(at, at + this.neededBytes - 4);
-      else this.readPcapHeader(at);
-      at += this.neededBytes;
-      this.consumedBytes += this.neededBytes;
-    }
-    this.pending = at < bytes.length ? [bytes.subarray(at)] : [];
-    this.pendingBytes = bytes.length - at;
+  ) {
+    super();
   }
 
   /** Returns whether the input was cut off inside a record. */
   finish(): boolean {
     if (this.consumedBytes === 0)
       throw new HopstampError(`${this.name} is too short to be a capture; check the file`);
-    return this.pendingBytes > 0;
+    return this.cutOff;
+  }
+
+  protected use(bytes: Buffer): void {
+    this.packet.bytes = bytes;
+    this.packet.view = viewOf(bytes);
+  }
+
+  protected take(at: number, size: number): void {
+    if (this.format === 'pcap') this.readRecord(at);
+    else if (this.format === 'pcapng') this.readBlock(at, at + size - 4);
+    else this.readPcapHeader(at);
   }
 
   private damaged(what: string): never {
@@ -110,9 +100,9 @@ export class CaptureParser {
     return this.packet.view.getUint32(at, this.littleEndian);
   }
 
-  /** The size of the next header, record or block, or of as much as it takes to tell. */
-  private sizeOfNext(bytes: Buffer, at: number): number {
-    if (bytes.length - at < 12) return 12;
+  protected sizeAt(at: number, available: number): number {
+    if (available < 12) return 12;
+    const { bytes } = this.packet;
     if (this.format !== 'pcap' && this.u32(at) === formats.BLOCK_SECTION) {
       this.format = 'pcapng';
       this.littleEndian = bytes.readUInt32LE(at + 8) === formats.BYTE_ORDER_MAGIC;

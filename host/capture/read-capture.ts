@@ -1,5 +1,6 @@
 // Streams a file through a parser.
-import { createReadStream } from 'node:fs';
+import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { Readable, addAbortSignal, pipeline } from 'node:stream';
 import { constants, createGunzip } from 'node:zlib';
 import { HopstampError, fileError, messageOf } from '../errors';
@@ -9,6 +10,7 @@ const CHUNK_BYTES = 1 << 18;
 const MAGIC_BYTES = 4;
 
 export interface ChunkParser {
+  /** The chunk is valid only during the call. */
   push(chunk: Buffer): void;
   /** Returns whether the input was cut off inside a record. */
   finish(): boolean;
@@ -25,6 +27,8 @@ export interface ReadOptions {
 export function inputName(path: string): string {
   return path === '-' ? 'standard input' : path;
 }
+
+const isGzip = (start: Buffer): boolean => start[0] === 0x1f && start[1] === 0x8b;
 
 /** A pipe may give its first bytes one by one, so they are put together. */
 async function* withWholeMagic(
@@ -57,7 +61,7 @@ export async function* fileChunks(
       yield first.value;
       yield* source;
     })();
-    if (first.value[0] !== 0x1f || first.value[1] !== 0x8b) {
+    if (!isGzip(first.value)) {
       yield* all;
       return;
     }
@@ -74,6 +78,38 @@ export async function* fileChunks(
   }
 }
 
+/**
+ * As `fileChunks`, but a plain file is read into one buffer over and over. The matcher makes so little garbage
+ * that spent buffers would otherwise pile up between collections.
+ */
+async function* transientChunks(path: string, options: ReadOptions): AsyncGenerator<Buffer> {
+  const buffer = Buffer.alloc(CHUNK_BYTES);
+  let descriptor: number | undefined;
+  const read = (): Buffer => {
+    try {
+      return buffer.subarray(0, readSync((descriptor ??= openSync(path, 'r')), buffer));
+    } catch (error) {
+      throw fileError('read', path, error);
+    }
+  };
+  try {
+    const isFile = path !== '-' && (await stat(path).catch(() => undefined))?.isFile();
+    let chunk = isFile ? read() : undefined;
+    if (!chunk || isGzip(chunk)) {
+      yield* fileChunks(path, options);
+      return;
+    }
+    for (; chunk.length > 0 && !options.signal?.aborted; chunk = read()) {
+      options.onRead?.(chunk.length);
+      yield chunk;
+      // Signals and sockets get their turn.
+      await new Promise(setImmediate);
+    }
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
+  }
+}
+
 /** Pauses after each chunk, so that the caller sets the pace. `choose` is given the first chunk. */
 export async function* parseFile(
   path: string,
@@ -82,7 +118,7 @@ export async function* parseFile(
 ): AsyncGenerator<void> {
   const name = inputName(path);
   let parser: ChunkParser | undefined;
-  for await (const chunk of fileChunks(path, options)) {
+  for await (const chunk of transientChunks(path, options)) {
     (parser ??= choose(name, chunk)).push(chunk);
     yield;
   }

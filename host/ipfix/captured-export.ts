@@ -73,6 +73,6 @@ export class CapturedExport {
     }
     const fresh = data.subarray((connection.next - sequence) | 0);
     connection.next = (connection.next + fresh.length) >>> 0;
-    connection.stream.push(Buffer.from(fresh));
+    connection.stream.push(fresh);
   }
 }

@@ -1,35 +1,32 @@
-import * as wire from './wire';
+import { RecordSplitter } from '../capture/record-splitter';
+import { HEADER_BYTES, HEADER_LENGTH, startsAsIpfix } from './wire';
 
-/** Cuts a TCP stream or a file (RFC 5655) into messages. It holds at most one unfinished message. */
-export class MessageStream {
+/** Cuts a TCP stream or a file (RFC 5655) into messages, each valid only during the call. */
+export class MessageStream extends RecordSplitter {
   /** Set once the next bytes cannot be a message. Nothing marks where a later one starts, so all else is ignored. */
   broken = false;
-  consumedBytes = 0;
-  private pending: Buffer[] = [];
-  private pendingBytes = 0;
-  private neededBytes = 0;
+  private bytes: Buffer = Buffer.alloc(0);
 
-  constructor(private readonly onMessage: (message: Buffer) => void) {}
-
-  get cutOff(): boolean {
-    return this.pendingBytes > 0;
+  constructor(private readonly onMessage: (message: Buffer) => void) {
+    super();
   }
 
-  push(chunk: Buffer): void {
-    if (this.broken) return;
-    this.pending.push(chunk);
-    this.pendingBytes += chunk.length;
-    if (this.pendingBytes < this.neededBytes) return;
-    let bytes = this.pending.length === 1 ? chunk : Buffer.concat(this.pending);
-    for (this.neededBytes = 4; bytes.length >= 4; this.neededBytes = 4) {
-      this.neededBytes = bytes.readUInt16BE(wire.HEADER_LENGTH);
-      this.broken = !wire.startsAsIpfix(bytes) || this.neededBytes < wire.HEADER_BYTES;
-      if (this.broken || bytes.length < this.neededBytes) break;
-      this.onMessage(bytes.subarray(0, this.neededBytes));
-      this.consumedBytes += this.neededBytes;
-      bytes = bytes.subarray(this.neededBytes);
-    }
-    this.pending = bytes.length > 0 ? [bytes] : [];
-    this.pendingBytes = bytes.length;
+  override push(chunk: Buffer): void {
+    if (!this.broken) super.push(chunk);
+  }
+
+  protected use(bytes: Buffer): void {
+    this.bytes = bytes;
+  }
+
+  protected sizeAt(at: number, available: number): number {
+    if (available < 4) return 4;
+    const size = this.bytes.readUInt16BE(at + HEADER_LENGTH);
+    this.broken ||= !startsAsIpfix(this.bytes.subarray(at)) || size < HEADER_BYTES;
+    return this.broken ? Infinity : size;
+  }
+
+  protected take(at: number, size: number): void {
+    this.onMessage(this.bytes.subarray(at, at + size));
   }
 }

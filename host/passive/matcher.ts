@@ -10,6 +10,8 @@ import { sampleOneIn } from './selection';
 import {
   AMBIGUOUS,
   MOST_PENDING,
+  PREFETCHED,
+  ROW_FIRST_SEEN,
   ROW_ID,
   ROW_ID_LOW,
   ROW_STATE,
@@ -104,7 +106,8 @@ export class Matcher {
     const { reference, monitor } = this;
     this.results.decimals = (this.errorUs ?? 0) >= 1 ? 1 : 3;
     for (;;) {
-      const [referenceNs, monitorNs] = [reference.nextNs, monitor.nextNs];
+      const referenceNs = reference.nextNs;
+      const monitorNs = monitor.nextNs;
       const referenceFirst =
         referenceNs < monitorNs || (referenceNs === monitorNs && reference.waiting.length > 0);
       const point = referenceFirst ? reference : monitor;
@@ -113,7 +116,7 @@ export class Matcher {
     }
     // A point that is silent may come back, so time moves on only as far as some point has reported.
     this.decideBefore(Math.min(reference.nextNs, monitor.nextNs, Math.max(reference.lastNs, monitor.lastNs)));
-    const oldestNs = Math.min(this.nowNs, this.window.headClosesNs) - 4 * this.windowNs;
+    const oldestNs = Math.min(this.nowNs, this.window.headClosesNs) - 8 * this.windowNs;
     monitor.forgetGapsBefore(oldestNs);
     reference.forgetGapsBefore(Infinity);
   }
@@ -235,6 +238,7 @@ export class Matcher {
     else if (timeNs > this.nowNs) this.nowNs = timeNs;
     this.decideBefore(timeNs);
     if (window.rows.isFull) this.decideOldest(true);
+    if (point === this.reference && waiting.head % PREFETCHED === 0) window.prefetch(waiting);
     if (point === this.reference) window.addReference(timeNs, waiting.ints, waiting.at(waiting.head));
     else window.addMonitor(timeNs, waiting.ints, waiting.at(waiting.head));
     waiting.shift();
@@ -249,7 +253,7 @@ export class Matcher {
     const { ints, doubles } = rows;
     const at = rows.at(rows.head);
     const referenceNs = doubles[at >> 1]!;
-    const delayNs = doubles[(at >> 1) + 1]! - referenceNs;
+    const delayNs = doubles[(at >> 1) + ROW_FIRST_SEEN]! - referenceNs;
     const state = ints[at + ROW_STATE]!;
     const sightings = state >> SIGHTINGS_SHIFT;
     rows.shift();

@@ -30,11 +30,13 @@ export interface ResultHooks {
 }
 
 const MOST_FLOWS = 4096;
+/** Looking for idle flows takes a pass over the table, so it is done at most once for this many new ones. */
+const NEWCOMERS_A_SWEEP = 256;
 // How many delays are kept for percentiles.
 const CLASS_SAMPLES = 1 << 16;
 const INTERVAL_SAMPLES = 1 << 12;
 const FIRST_FLOWS = 64;
-const FIRST_FLOW_SAMPLES = 1 << 14;
+const FIRST_FLOW_SAMPLES = 1 << 12;
 const FLOW_SAMPLES = 1 << 8;
 
 // A tag is a flow's place in the table, above its class.
@@ -88,7 +90,7 @@ export class Results {
     { key: newFlowKey(), place: 0, tally: new Tally(CLASS_SAMPLES), pending: 0 },
   ];
   private readonly freePlaces: number[] = [];
-  private turnedAway = 0;
+  private newcomers = 0;
   private interval: { unixSeconds: number; tally: Tally } | undefined;
 
   constructor(private readonly hooks: ResultHooks) {}
@@ -161,9 +163,9 @@ export class Results {
 
   private admit(key: FlowKey): FlowEntry {
     const { flows, freePlaces } = this;
-    // Looking for idle flows takes a pass over the table, so it is done once for a tableful of newcomers.
-    if (flows.length > MOST_FLOWS && freePlaces.length === 0 && this.turnedAway++ % MOST_FLOWS === 0)
+    if (flows.length > MOST_FLOWS && freePlaces.length === 0 && this.newcomers >= NEWCOMERS_A_SWEEP)
       this.retireIdle();
+    this.newcomers++;
     const place = flows.length > MOST_FLOWS ? freePlaces.pop() : flows.length;
     if (place === undefined) return flows[0]!;
     const tally = new Tally(place <= FIRST_FLOWS ? FIRST_FLOW_SAMPLES : FLOW_SAMPLES);
@@ -176,6 +178,7 @@ export class Results {
     const { onFlowRetired } = this.hooks;
     // With nobody to take its result, a flow keeps its place.
     if (!onFlowRetired) return;
+    this.newcomers = 0;
     for (const flow of this.flows) {
       if (!flow || flow.place === 0 || flow.pending > 0) continue;
       onFlowRetired(this.resultOf(flow));

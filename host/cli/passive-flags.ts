@@ -6,7 +6,7 @@ import { DEFAULT_ID_PAYLOAD_BYTES, MAX_ID_PAYLOAD_BYTES } from '../../firmware/w
 import { HopstampError } from '../errors';
 import { URL_FORM } from '../ipfix/address';
 import type { TlsFiles } from '../ipfix/address';
-import { DEFAULT_MTU, fileTransport, openTransport } from '../ipfix/transports';
+import { DEFAULT_MTU, DEFAULT_RECONNECT_SECONDS, fileTransport, openTransport } from '../ipfix/transports';
 import { EXPORT_DEFAULTS, EXPORT_RANGES, Exporter } from '../passive/exporter';
 import { PROTOCOL_NUMBERS } from '../passive/flow';
 import { DEFAULT_WINDOW_SECONDS } from '../passive/matcher';
@@ -83,6 +83,7 @@ export interface ExportFlags extends TlsFiles {
   enterprise: number;
   flowLifetime: number;
   resend: number;
+  reconnect: number;
   mtu: number;
   backlog: number;
 }
@@ -105,6 +106,12 @@ export function addExportFlags(command: Command, records: Layout['records']): vo
       'how often UDP repeats templates and flows',
       range('seconds'),
       defaults.resendSeconds,
+    )
+    .option(
+      '--reconnect <seconds>',
+      'the first wait after TCP fails',
+      range('reconnect'),
+      DEFAULT_RECONNECT_SECONDS,
     )
     .option('--mtu <bytes>', 'the largest UDP packet', range('mtu'), DEFAULT_MTU)
     .option('--backlog <records>', 'how many may wait for the collector', range('backlog'), defaults.backlog)
@@ -142,7 +149,7 @@ export async function openExport(flags: ExportFlags, context: ExportContext): Pr
   const transport =
     url === undefined
       ? write !== undefined && fileTransport(write)
-      : await openTransport(url, { ...flags, onProblem }, live);
+      : await openTransport(url, { ...flags, reconnectSeconds: flags.reconnect, onProblem }, live);
   if (!transport) return undefined;
   const times = { lifetimeSeconds: flags.flowLifetime, resendSeconds: flags.resend };
   return new Exporter(transport, { records, profile, scope, domain, enterprise, backlog, ...times });

@@ -5,7 +5,7 @@ import type { Field, Template } from './wire';
 
 export class MalformedMessage extends Error {}
 
-export const MOST_TEMPLATE_FIELDS = 1024;
+const MOST_TEMPLATE_FIELDS = 1024;
 
 export interface IpfixSet {
   id: number;

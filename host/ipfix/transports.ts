@@ -30,6 +30,8 @@ export interface Transport {
 export interface TransportOptions extends TlsFiles {
   /** The largest UDP packet, IP header included. */
   mtu?: number | undefined;
+  /** The first wait before connecting again. It doubles with each failure, up to a minute. */
+  reconnectSeconds?: number | undefined;
   onProblem?: (text: string) => void;
 }
 
@@ -39,7 +41,8 @@ export const DEFAULT_MTU = 512;
 const DATAGRAMS_A_MILLISECOND = 16;
 const MOST_UNSENT_BYTES = 1 << 20;
 const PATIENCE_MS = 10_000;
-const RETRY_MS = 1000;
+export const DEFAULT_RECONNECT_SECONDS = 1;
+const LONGEST_BACK_OFF_MS = 60_000;
 
 /** The file is made with the first message, so that an input which cannot be read leaves an earlier export as it is. */
 export function fileTransport(path: string): Transport {
@@ -107,10 +110,12 @@ class StreamTransport implements Transport {
   onReady?: () => void;
   private socket: Socket | undefined;
   private closing = false;
+  private failures = 0;
   private retry: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly dial: (onConnect: () => void) => Socket,
+    private readonly firstWaitMs: number,
     private readonly onError: (error: Error) => void,
   ) {}
 
@@ -121,6 +126,7 @@ class StreamTransport implements Transport {
   /** Tries once, and from then on whenever the connection fails. Resolves to the error if this try failed. */
   connect(): Promise<Error | undefined> {
     return new Promise((resolve) => {
+      const startMs = performance.now();
       let failure = new Error('the collector closed the connection');
       const socket = (this.socket = this.dial(() => {
         socket.setTimeout(0).setKeepAlive(true, PATIENCE_MS);
@@ -138,7 +144,9 @@ class StreamTransport implements Transport {
         resolve(failure);
         if (this.session > 0 && (hadError || !this.closing)) this.onError(failure);
         if (this.closing) return;
-        this.retry = setTimeout(() => void this.connect(), RETRY_MS);
+        if (performance.now() - startMs > 2 * PATIENCE_MS) this.failures = 0;
+        const backOffMs = Math.min(this.firstWaitMs * 2 ** this.failures++, LONGEST_BACK_OFF_MS);
+        this.retry = setTimeout(() => void this.connect(), Math.max(this.firstWaitMs, backOffMs));
       });
     });
   }
@@ -189,6 +197,7 @@ export async function openTransport(
       credentials
         ? connectTls({ host, port, ...credentials, ...(isIP(host) ? {} : { servername: host }) }, onConnect)
         : connect({ host, port }, onConnect),
+    1000 * (options.reconnectSeconds ?? DEFAULT_RECONNECT_SECONDS),
     onError,
   );
   const failure = await transport.connect();

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import type { HostClock } from '../../hal/host';
 import type { BoardSession } from '../controller/board-session';
 import { URL_FORM, parseUrl } from '../ipfix/address';
-import { DEFAULT_MTU, openTransport } from '../ipfix/transports';
+import { DEFAULT_MTU, DEFAULT_RECONNECT_SECONDS, openTransport } from '../ipfix/transports';
 import type { Metrics } from '../metrics/metrics';
 import { BoardMeter } from './board-meter';
 import { EXPORT_DEFAULTS, EXPORT_RANGES, Exporter } from './exporter';
@@ -22,6 +22,7 @@ export const exportField = z
     enterprise: within(EXPORT_RANGES.enterprise).default(EXPORT_DEFAULTS.enterprise),
     lifetimeSeconds: within(EXPORT_RANGES.seconds).default(EXPORT_DEFAULTS.lifetimeSeconds),
     resendSeconds: within(EXPORT_RANGES.seconds).default(EXPORT_DEFAULTS.resendSeconds),
+    reconnectSeconds: within(EXPORT_RANGES.reconnect).default(DEFAULT_RECONNECT_SECONDS),
     backlog: within(EXPORT_RANGES.backlog).default(10_000),
     mtu: within(EXPORT_RANGES.mtu).default(DEFAULT_MTU),
     cert: z.string().optional(),
@@ -31,7 +32,7 @@ export const exportField = z
   .optional()
   .describe("Where the boards' meters are exported as IPFIX");
 
-export type BoardExportSettings = NonNullable<z.output<typeof exportField>>;
+type BoardExportSettings = NonNullable<z.output<typeof exportField>>;
 
 export interface BoardExportStatus {
   board: string;

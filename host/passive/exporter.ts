@@ -24,6 +24,7 @@ export const EXPORT_RANGES = {
   domain: [0, 2 ** 32 - 1],
   enterprise: [1, 2 ** 32 - 1],
   seconds: [1, 30 * 86_400],
+  reconnect: [1, 86_400],
   backlog: [1, 1_000_000],
   mtu: [DEFAULT_MTU, 65_535],
 } as const;

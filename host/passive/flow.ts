@@ -8,7 +8,7 @@ export const FLOW_DESTINATION = 4;
 export const FLOW_PORTS = 8;
 /** See `flowKind`. Zero when the flow is not known. */
 export const FLOW_KIND = 9;
-export const FLOW_WORDS = 10;
+const FLOW_WORDS = 10;
 
 export type FlowKey = Int32Array;
 

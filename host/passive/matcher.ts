@@ -82,10 +82,17 @@ export class Matcher {
 
   constructor(private readonly options: MatchOptions = {}) {
     this.windowNs = (options.windowSeconds ?? DEFAULT_WINDOW_SECONDS) * 1e9;
-    this.window = new Window(this.windowNs, options.mostPending);
+    const { mostPending = MOST_PENDING } = options;
+    this.window = new Window(this.windowNs, mostPending);
     this.results = new Results(options);
-    this.reference = new Point(this.hostFor(0, (flow, hash) => this.results.tagOf(flow, hash)));
-    this.monitor = new Point(this.hostFor(options.clockOffsetSeconds ?? 0, () => 0));
+    this.reference = new Point(
+      this.hostFor(0, (flow, hash) => this.results.tagOf(flow, hash)),
+      mostPending,
+    );
+    this.monitor = new Point(
+      this.hostFor(options.clockOffsetSeconds ?? 0, () => 0),
+      mostPending,
+    );
   }
 
   get pending(): number {
@@ -127,7 +134,8 @@ export class Matcher {
       const heard = this.heard.get(point);
       if (heard?.lastNs !== point.lastNs)
         this.heard.set(point, { lastNs: point.lastNs, atSeconds: nowSeconds });
-      else if (nowSeconds - heard.atSeconds > PATIENCE_SECONDS && point.packets > 0) point.silent = true;
+      else if (nowSeconds - heard.atSeconds > PATIENCE_SECONDS && point.lastNs > -Infinity)
+        point.silent = true;
     }
     this.advance();
   }

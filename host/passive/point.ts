@@ -25,7 +25,7 @@ export interface PointHost {
 }
 
 export class Point implements ObservationSink {
-  readonly waiting = new Ring(SEEN_WORDS, MOST_WAITING);
+  readonly waiting: Ring;
   settings: MeterSettings | undefined;
   errorUs: number | undefined;
   packets = 0;
@@ -38,9 +38,14 @@ export class Point implements ObservationSink {
   /** Set when nothing more will come, or not soon enough to wait for. */
   silent = false;
   /** From and to in turn, in order and apart. */
-  private gaps: number[] = [];
+  private readonly gaps: number[] = [];
 
-  constructor(private readonly host: PointHost) {}
+  constructor(
+    private readonly host: PointHost,
+    mostPending: number,
+  ) {
+    this.waiting = new Ring(SEEN_WORDS, Math.min(mostPending, MOST_WAITING));
+  }
 
   /** The time of the next packet, or the earliest that it can have. */
   get nextNs(): number {

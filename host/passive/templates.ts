@@ -11,9 +11,9 @@ export type Profile = (typeof PROFILES)[number];
 export const SCOPES = ['flow', 'flow-template', 'template'] as const;
 export type Scope = (typeof SCOPES)[number];
 
-export const IPV4_FLOW_TEMPLATE = 256;
+const IPV4_FLOW_TEMPLATE = 256;
 export const PACKET_TEMPLATE = 257;
-export const IPV6_FLOW_TEMPLATE = 258;
+const IPV6_FLOW_TEMPLATE = 258;
 export const SETTINGS_TEMPLATE = 259;
 export const PROGRESS_TEMPLATE = 260;
 export const BOUNDED_PROGRESS_TEMPLATE = 261;

@@ -46,7 +46,7 @@ export class Window {
 
   constructor(
     private readonly widthNs: number,
-    mostPending = MOST_PENDING,
+    mostPending: number,
   ) {
     this.rows = new Ring(ROW_WORDS, mostPending);
     this.buckets = new Int32Array(mostPending);

@@ -5,7 +5,6 @@ export const PACKET_BYTES: number = 1500;
 /** Ports 0 to SLIP_PORTS - 1 may carry SLIP; each costs one packet of RAM. */
 export const SLIP_PORTS: number = 4;
 
-export const WITH_ICMP: boolean = true;
 export const WITH_IPMP_1998: boolean = true;
 export const WITH_RULES: boolean = true;
 export const WITH_REFLECTOR: boolean = true;

@@ -1,12 +1,5 @@
 // The board's end of the control link.
-import {
-  METER_RECORDS,
-  PACKET_BYTES,
-  WITH_ICMP,
-  WITH_IPMP_1998,
-  WITH_REFLECTOR,
-  WITH_RULES,
-} from '../settings';
+import { METER_RECORDS, PACKET_BYTES, WITH_IPMP_1998, WITH_REFLECTOR, WITH_RULES } from '../settings';
 import {
   CAN_ICMP,
   CAN_IPMP_1998,
@@ -90,7 +83,7 @@ import { putWordIn, putWordsIn, wordOf } from './words';
 
 const CAPABILITIES =
   CAN_IPMP_2003 |
-  (WITH_ICMP ? CAN_ICMP : 0) |
+  CAN_ICMP |
   (WITH_IPMP_1998 ? CAN_IPMP_1998 : 0) |
   (WITH_RULES ? CAN_RULES : 0) |
   (WITH_REFLECTOR ? CAN_REFLECT : 0) |

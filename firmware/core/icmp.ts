@@ -1,4 +1,3 @@
-import { WITH_ICMP } from '../settings';
 import { CONFIG_ICMP_PER_SECOND, PORT_ADDRESS } from '../wire/config';
 import {
   COUNT_ICMP_ECHOED,
@@ -75,7 +74,7 @@ function deservesError(): boolean {
 /** Counts `packet` as dropped and turns it into an ICMP error, sent from the port whose settings are at `from`. */
 export function refuseFrom(from: number, reason: number, error: number, mtu: number): number {
   count(reason);
-  if (!WITH_ICMP || !deservesError()) return DROP;
+  if (!deservesError()) return DROP;
   if (!withinLimit(STATE_ICMP_LIMIT, config[CONFIG_ICMP_PER_SECOND]!)) return drop(COUNT_ICMP_ERRORS_LIMITED);
   const wanted = headerBytes() + 8;
   const quoted = wanted < state[STATE_LENGTH]! ? wanted : state[STATE_LENGTH]!;

@@ -1,5 +1,5 @@
 // A packet's way through the board, top to bottom.
-import { METER_RECORDS, PACKET_BYTES, WITH_ICMP, WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
+import { METER_RECORDS, PACKET_BYTES, WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
 import {
   CONFIG_METER_PORTS,
   CONFIG_PORTS,
@@ -92,7 +92,7 @@ function deliver(owner: number, accuracy: number): number {
   if ((word(IP_FRAGMENT) & IP_IS_FRAGMENT) !== 0) return drop(DROP_LOCAL_FRAGMENT);
   const protocol = packet[IP_PROTOCOL]!;
   if (isIpmp(protocol)) return answerIpmp(protocol === config[CONFIG_PROTOCOL_2003], owner, accuracy);
-  if (WITH_ICMP && protocol === PROTOCOL_ICMP) return answerIcmp();
+  if (protocol === PROTOCOL_ICMP) return answerIcmp();
   if (WITH_REFLECTOR && protocol === PROTOCOL_UDP && isForReflector()) return reflect(accuracy);
   const error = protocol === PROTOCOL_UDP ? ICMP_PORT_UNREACHABLE : ICMP_PROTOCOL_UNREACHABLE;
   return refuseFrom(owner, DROP_UNKNOWN_PROTOCOL, error, 0);

@@ -64,15 +64,8 @@ export function buildFrom(flags: BuildFlags): FirmwareBuild {
   return build;
 }
 
-export function buildLines({
-  board,
-  source,
-  nics,
-  features,
-  mtu,
-  codeBytes,
-  memoryBytes,
-}: FirmwareBuild): string[] {
+export function buildLines(build: FirmwareBuild): string[] {
+  const { board, source, nics, features, mtu, codeBytes, memoryBytes } = build;
   const share = (bytes: number, budget: number): string =>
     `${bytes} of ${budget} bytes (${Math.ceil((100 * bytes) / budget)}%)`;
   return [
@@ -85,15 +78,8 @@ export function buildLines({
   ];
 }
 
-export function buildSummary({
-  board,
-  source,
-  nics,
-  features,
-  mtu,
-  codeBytes,
-  memoryBytes,
-}: FirmwareBuild): object {
+export function buildSummary(build: FirmwareBuild): object {
+  const { board, source, nics, features, mtu, codeBytes, memoryBytes } = build;
   const sizes = {
     programBytes: source.length,
     memoryBytes,

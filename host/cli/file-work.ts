@@ -1,7 +1,8 @@
 // What reading large files needs on a command line: progress, Ctrl-C, and output that keeps pace with its reader.
 import { once } from 'node:events';
 import { statSync } from 'node:fs';
-import type { ReadOptions } from '../capture/read-capture';
+import { parseFile } from '../capture/read-capture';
+import type { ChunkParser, ReadOptions } from '../capture/read-capture';
 import { fileError } from '../errors';
 import { LiveView } from './live-view';
 import { onInterrupt } from './output';
@@ -65,5 +66,19 @@ export class FileWork implements ReadOptions {
   end(): void {
     this.release();
     this.log.flush();
+  }
+}
+
+/** Takes one file through a parser to its end, or until Ctrl-C. */
+export async function readWholeFile(
+  path: string,
+  choose: (name: string, start: Buffer, work: FileWork) => ChunkParser,
+): Promise<void> {
+  const work = new FileWork([path]);
+  const reading = parseFile(path, (name, start) => choose(name, start, work), work);
+  try {
+    while (!(await reading.next()).done);
+  } finally {
+    work.end();
   }
 }

@@ -4,12 +4,12 @@ import { UNKNOWN_LINK, ipStart } from '../../capture/link-layer';
 import { pcapHeader, pcapRecord } from '../../capture/pcap-writer';
 import type { PcapResolution } from '../../capture/pcap-writer';
 import { CaptureParser } from '../../capture/capture-parser';
-import { fileChunks } from '../../capture/read-capture';
 import { OutputFile } from '../../output-file';
 import { Replay, replayConfiguration, replayEngine } from '../../replay/replay';
 import type { EngineName } from '../../replay/replay';
 import { addExamples, ipv4Address } from '../arguments';
-import { notice, onInterrupt, print, printJson, warn } from '../output';
+import { readWholeFile } from '../file-work';
+import { notice, print, printJson, warn } from '../output';
 
 interface Flags {
   write: string;
@@ -46,14 +46,7 @@ async function replayInto(output: OutputFile, input: string, flags: Flags): Prom
         BigInt(packet.unixSeconds) * 1_000_000_000n + BigInt(packet.nanoseconds),
       );
   });
-  const stop = new AbortController();
-  const release = onInterrupt(() => stop.abort());
-  for await (const chunk of fileChunks(input)) {
-    if (stop.signal.aborted) break;
-    parser.push(chunk);
-  }
-  release();
-  if (!stop.signal.aborted && parser.finish()) warn(`${input} is cut off; its whole packets were used`);
+  await readWholeFile(input, () => parser);
   const counters = replay.finish();
   begin();
   for (const linkType of unknownLinks)

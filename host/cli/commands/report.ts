@@ -1,27 +1,20 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
-import { inputName, parseFile } from '../../capture/read-capture';
+import { inputName } from '../../capture/read-capture';
 import { HopstampError } from '../../errors';
 import { writeWholeFile } from '../../output-file';
 import { JsonLines } from '../../report/json-lines';
 import { reportPage } from '../../report/page';
 import { Results } from '../../report/results';
 import { addExamples } from '../arguments';
-import { FileWork } from '../file-work';
+import { readWholeFile } from '../file-work';
 
 async function report(path: string, flags: { output: string }): Promise<void> {
   const results = new Results();
-  const work = new FileWork([path]);
-  const reading = parseFile(
+  await readWholeFile(
     path,
-    (name, start) => new JsonLines(name, start, results.add.bind(results), work.onProblem),
-    work,
+    (name, start, work) => new JsonLines(name, start, results.add.bind(results), work.onProblem),
   );
-  try {
-    while (!(await reading.next()).done);
-  } finally {
-    work.end();
-  }
   if (results.runs.length === 0)
     throw new HopstampError(`${inputName(path)} holds no results; save them with --json`);
   writeWholeFile(flags.output, reportPage(basename(inputName(path)), results.runs));

@@ -104,6 +104,18 @@ describe.skipIf(lacksNamespaces() || lacks('nft', 'tshark'))(
       });
     });
 
+    it('the Light reflector answers no broadcast', async () => {
+      const { router, client, server } = await routed(['--light', '--json']);
+      const broadcast = `const socket = dgram.createSocket('udp4').bind(() => {
+      socket.setBroadcast(true);
+      socket.send(Buffer.alloc(44), 862, '10.0.2.255', (error) => process.exit(error ? 1 : 0));
+    })`;
+      router.must(process.execPath, ['-e', broadcast]);
+      client(['10.0.2.2', '--light']);
+      await server.stop();
+      expect(JSON.parse(server.stdout).reflected).toBe(20);
+    });
+
     const TRANSLATION = `chain out { type nat hook postrouting priority 100;
     oifname far meta l4proto udp masquerade to :2000-2100
     oifname far masquerade; }`;

@@ -2,8 +2,6 @@ import type { TimeSource } from '../host';
 import { ADDRESS_BYTES, type Binding, addon, bytesOf } from './binding';
 import type { NicClock } from './nic-clock';
 
-export type { TimeSource };
-
 const NS_PER_SECOND = 1_000_000_000n;
 // Places in a socket address. A link-layer one has its EtherType where an IP one has its port.
 export const PORT_AT = 2;

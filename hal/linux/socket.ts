@@ -1,4 +1,5 @@
-import { Arrival, type TimeSource } from './batch';
+import type { TimeSource } from '../host';
+import { Arrival } from './batch';
 import { bytesOf } from './binding';
 import { Channel } from './channel';
 import type { FilterStep } from './filters';

@@ -56,7 +56,10 @@ export class WallClock implements Clock {
     const [seconds, nanoseconds] = [this.unsent[0]!, this.unsent[1]!];
     if (seconds === 0) return;
     const untilNowUs = this.usSince(seconds, nanoseconds);
-    const lateUs = leftUnixNs === undefined ? untilNowUs : (Number(leftUnixNs - BigInt(seconds) * 1_000_000_000n) - nanoseconds) / 1000;
+    const lateUs =
+      leftUnixNs === undefined
+        ? untilNowUs
+        : (Number(leftUnixNs - BigInt(seconds) * 1_000_000_000n) - nanoseconds) / 1000;
     // Under both seconds: the stamp's, for those who ask about it, and this one, for the records to come.
     this.noteLateness(seconds, lateUs);
     this.noteLateness(this.now[0]!, lateUs);

@@ -54,8 +54,8 @@ export class PacketLoop {
   }
 
   /** `counter` is one of the core's. */
-  count(counter: number, by = 1): void {
-    this.counts[counter]! += by;
+  count(counter: number): void {
+    this.counts[counter]!++;
   }
 
   /** The loop's counts added to those of some cards, laid out as a card's own: a high and a low half for each. */

@@ -33,6 +33,7 @@ const MOST_FLOWS = 4096;
 /** Looking for idle flows takes a pass over the table, so it is done at most once for this many new ones. */
 const NEWCOMERS_A_SWEEP = 256;
 // How many delays are kept for percentiles.
+const OVERALL_SAMPLES = 1 << 18;
 const CLASS_SAMPLES = 1 << 16;
 const INTERVAL_SAMPLES = 1 << 12;
 const FIRST_FLOWS = 64;
@@ -48,7 +49,7 @@ class Tally {
   private duplicates = 0;
   private readonly delays: Samples;
 
-  constructor(mostKept?: number) {
+  constructor(mostKept: number) {
     this.delays = new Samples(mostKept);
   }
 
@@ -83,7 +84,7 @@ interface FlowEntry {
 export class Results {
   /** Of a microsecond. */
   decimals = 3;
-  private readonly overall = new Tally();
+  private readonly overall = new Tally(OVERALL_SAMPLES);
   private readonly classes: (Tally | undefined)[] = new Array<undefined>(NO_CLASS + 1).fill(undefined);
   private readonly byKey = new FlowMap<FlowEntry>();
   private readonly flows: (FlowEntry | undefined)[] = [

@@ -36,7 +36,8 @@ function field(frame: Buffer, at: number): number {
 
 /** The checksum's place holds the sum of the pseudo-header. UDP reads a checksum of 0 as none. */
 function finishChecksum(packet: Buffer, start: number, at: number, end: number): void {
-  packet.writeUInt16BE(sumBytes(packet, start, end) ^ 0xffff || 0xffff, at);
+  const checksum = sumBytes(packet, start, end) ^ 0xffff;
+  packet.writeUInt16BE(checksum === 0 && at - start === ip.UDP_CHECKSUM ? 0xffff : checksum, at);
 }
 
 function sealSegment(transportAt: number, checksumAt: number, length: number): void {

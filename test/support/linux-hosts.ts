@@ -75,9 +75,22 @@ export async function capture(host: TestHost, device: string) {
       '-o',
       'tcp.desegment_tcp_streams:FALSE',
     ];
-    const fields = ['-T', 'fields', '-e', 'ip.checksum.status', '-e', 'tcp.checksum.status'];
+    const fields = [
+      '-T',
+      'fields',
+      '-e',
+      'ip.checksum.status',
+      '-e',
+      'tcp.checksum.status',
+      '-e',
+      'tcp.checksum.ffff',
+    ];
     const { stdout } = await finished(['tshark', ['-r', path, ...checks, ...fields]]);
-    const rows = stdout.split('\n').filter(Boolean);
+    // Behind TUN, Linux itself writes a TCP checksum of 0 as its equal, ffff, which tshark calls bad.
+    const rows = stdout
+      .replace(/\t0\t\S+$/gm, '\t1')
+      .split('\n')
+      .filter(Boolean);
     const column = (i: number) => rows.flatMap((line) => line.split('\t')[i].split(',').filter(Boolean));
     return { ip: column(0), tcp: column(1) };
   };

@@ -31,9 +31,12 @@ it('cuts a run of UDP, with an odd last byte', () => {
   ]);
 });
 
-it('finishes a checksum, and writes a sum of 0 as ffff', () => {
+it('finishes a checksum, and writes a sum of 0 as ffff for UDP alone', () => {
   const packet = (sum: string) => `4500 001e 0001 4000 4011 26cc ${ENDS} 0001 0002 000a ${sum} ebd4`;
   expect(finish(1, 0, [0, 0, 20, 6], packet('141e'))).toEqual([packet('ffff')]);
+  const tcp = (sum: string) =>
+    `4500 002a 0000 4000 4006 26cc ${ENDS} 0001 0002 0000 0002 0000 0000 5019 0100 ${sum} 0000 9ac2`;
+  expect(finish(1, 0, [0, 0, 20, 16], tcp('141f'))).toEqual([tcp('0000')]);
   expect(finish(0, 0, [0, 0, 0, 0], packet('dead'))).toEqual([packet('dead')]);
 });
 

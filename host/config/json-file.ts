@@ -50,6 +50,8 @@ function explain(issue: z.core.$ZodIssue, schema: z.ZodType, value: unknown): { 
   }
   if (found === undefined && issue.code !== 'custom') return { path, reason: 'this key is missing; add it' };
   if (issue.code === 'invalid_value' && typeof found === 'string') {
+    if (typeof issue.values[0] === 'number')
+      return { path, reason: `expected ${issue.values.join(' or ')}, without quotes` };
     return {
       path,
       reason: `${JSON.stringify(found)} is not a choice${didYouMean(found, issue.values.map(String))}`,

@@ -33,6 +33,7 @@ it.each([
     config({ timestampType: 'UTC' }),
     /boards\[0\].timestampType: "UTC" is not a choice; did you mean "utc"\?/,
   ],
+  ['{"format": "1"}', /format: expected 1, without quotes/],
   [config({ serial: undefined }), /boards\[0\].serial: this key is missing/],
   [
     config({ ports: [{ address: '10.0.1.256/24' }] }),

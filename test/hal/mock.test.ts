@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { MockClock, MockLink, MockSerialCable, Simulation } from '../../host/lab/testing';
+import { MockClock, MockLink, MockSerialCable, Simulation } from '../../host/api/testing';
 
 function arrivals(options, send: (link: MockLink) => void, seed = 1) {
   const simulation = new Simulation({ seed });

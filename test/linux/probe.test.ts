@@ -127,7 +127,7 @@ describe.skipIf(lacksNamespaces())('probe over IP (needs root and the addon)', (
     const script = `require(process.argv[1]).probe('10.0.1.2', { count: 2, intervalSeconds: 0.01 })
       .then(({ received, hops }) => console.log(received, hops.length))`;
     const { stdout } = await finished(
-      prober.command(process.execPath, ['-e', script, join(packageRoot, 'dist/host/probe/probe')]),
+      prober.command(process.execPath, ['-e', script, join(packageRoot, 'dist/host/api/probe')]),
     );
     expect(stdout).toBe('2 3\n');
   });

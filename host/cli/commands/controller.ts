@@ -1,20 +1,13 @@
 import type { Command } from 'commander';
 import { readJsonFile } from '../../config/json-file';
-import type { BoardEvent } from '../../controller/board-session';
 import { controllerConfigSchema } from '../../controller/config';
-import { Controller } from '../../controller/controller';
 import type { BoardReport } from '../../controller/controller';
-import { addControllerMetrics } from '../../controller/controller-metrics';
-import { HostNetwork } from '../../controller/host-network';
-import type { NodeEvent } from '../../controller/node-session';
-import { messageOf } from '../../errors';
-import { SerialDevice } from '../../net/serial-device';
-import { BoardExports } from '../../passive/board-export';
-import { SystemClock } from '../../time/system-clock';
+import { startService } from '../../controller/service';
+import type { ControllerEvent } from '../../controller/service';
 import { addExamples } from '../arguments';
 import { describeHello } from '../hello';
 import { startMetrics } from '../metrics-flag';
-import { notice, print, printJson, warn } from '../output';
+import { notice, print, printJson } from '../output';
 import { ProblemLog } from '../problem-log';
 import {
   type ServiceFlags,
@@ -24,7 +17,7 @@ import {
   reportUntilInterrupted,
 } from '../service';
 
-function describeEvent(event: BoardEvent | NodeEvent): string {
+function describeEvent(event: ControllerEvent): string {
   const name = 'node' in event ? event.node : event.board;
   if (event.type !== 'up') return `${name}: ${event.type === 'down' ? 'down: ' : ''}${event.reason}`;
   return 'hello' in event ? `${name}: up, ${describeHello(event.hello)}` : `${name}: up`;
@@ -39,19 +32,6 @@ function describeBoard(board: BoardReport): string {
   return `${board.name}: ${[clock, ...describeCounters(board.counters ?? {})].join(', ')}`;
 }
 
-/** Boards that are unplugged are waited for. With none at all there, the configuration is probably wrong. */
-async function openAll(devices: readonly SerialDevice[]): Promise<void> {
-  const opened = await Promise.allSettled(devices.map((device) => device.open()));
-  const failures = opened.flatMap((result, i) =>
-    result.status === 'rejected' ? [{ error: result.reason as unknown, i }] : [],
-  );
-  if (failures[0] && failures.length === devices.length) throw failures[0].error;
-  for (const { error, i } of failures) {
-    warn(`${messageOf(error)} (trying again until it opens)`);
-    devices[i]!.keepTrying();
-  }
-}
-
 async function runController(path: string, flags: ServiceFlags): Promise<void> {
   const config = readJsonFile(path, controllerConfigSchema);
   if (flags.check) {
@@ -59,42 +39,18 @@ async function runController(path: string, flags: ServiceFlags): Promise<void> {
     return;
   }
   const metrics = await startMetrics(flags);
-  const clock = new SystemClock();
-  const network = new HostNetwork(config, clock);
-  const devices = new Map(
-    config.boards.map((board) => [board.name, new SerialDevice(board.serial, board.baud)]),
-  );
-  const lines = [...devices.values(), ...network.lines];
-  await openAll(lines);
-  const show = (event: BoardEvent | NodeEvent): void =>
-    flags.json ? printJson(event) : notice(describeEvent(event));
-  const controller = new Controller(config, {
-    clock,
-    connect: ({ name }) => devices.get(name)!,
-    onEvent: (event) => {
-      network.onEvent(event);
-      show(event);
-    },
+  const service = await startService(config, {
+    onEvent: (event) => (flags.json ? printJson(event) : notice(describeEvent(event))),
+    onProblem: new ProblemLog().add,
   });
-  for (const node of config.nodes) controller.addNode(node, network.port!, show);
-  network.serve(controller.responder);
-  const meters = await BoardExports.start(controller.sessions, config, clock, new ProblemLog().add);
-  if (metrics) {
-    addControllerMetrics(metrics, controller, clock, () => network.drops());
-    meters.addMetrics(metrics);
-  }
-  if (network.listens) notice(`answering at ${config.proxy!}`);
+  if (metrics) service.addMetrics(metrics);
+  if (service.listens) notice(`answering at ${config.proxy!}`);
   await reportUntilInterrupted(flags, async (type) => {
-    const boards = await controller.report();
-    const requests = { ...controller.responder.stats, dropped: network.drops() };
-    const status = { type, format: 1, kind: 'controller', boards, requests, meters: meters.status() };
-    if (flags.json) printJson(status);
-    else print(...boards.map(describeBoard), describeRequests(requests));
+    const status = await service.status();
+    if (flags.json) printJson({ ...{ type, format: 1, kind: 'controller' }, ...status });
+    else print(...status.boards.map(describeBoard), describeRequests(status.requests));
   });
-  await meters.stop();
-  controller.stop();
-  network.close();
-  await Promise.all(lines.map((device) => device.close()));
+  await service.stop();
 }
 
 export function define(command: Command): void {

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { Lab, PcapTap } from '../../../host/lab/testing';
+import { Lab, PcapTap } from '../../../host/api/testing';
 import { chain } from '../../support/chain';
 import { hex, sealed } from '../../support/packets';
 

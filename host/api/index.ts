@@ -1,0 +1,20 @@
+// `hopstamp`, as a library. docs/api.md describes it. Whatever is named here has to go on working.
+export type {
+  ControllerEvent,
+  ControllerHooks,
+  ControllerStatus,
+  RunningController,
+} from '../controller/service';
+export { HopstampError } from '../errors';
+export type { DelaySummary } from '../passive/matcher';
+export type { ProbeResult, ProbeSummary } from '../probe/results';
+export type { Distribution } from '../stats/samples';
+export type { TwampProbe, TwampSummary } from '../twamp/results';
+export { startController } from './controller';
+export type { ControllerConfigInput } from './controller';
+export { collectIpfix, oneWayDelay, readIpfix } from './ipfix';
+export type { CollectOptions, IpfixRecord, OneWayOptions } from './ipfix';
+export { probe } from './probe';
+export type { ProbeCallOptions } from './probe';
+export { twamp } from './twamp';
+export type { TwampCallOptions } from './twamp';

@@ -1,0 +1,17 @@
+import { TwampClient } from '../twamp/client';
+import type { TwampClientOptions } from '../twamp/client-options';
+import type { TwampProbe, TwampSummary } from '../twamp/results';
+import { finishingOnAbort } from './abort';
+
+export interface TwampCallOptions extends Omit<TwampClientOptions, 'host'> {
+  onProbe?: (probe: TwampProbe) => void;
+  /** Ends the test early, with the summaries so far. */
+  signal?: AbortSignal;
+}
+
+/** Measures against a TWAMP server, or with `light` a reflector. There is a summary for each DSCP. */
+export async function twamp(host: string, options: TwampCallOptions = {}): Promise<TwampSummary[]> {
+  const { onProbe, signal, ...settings } = options;
+  const client = await TwampClient.start({ ...settings, host }, onProbe && { onProbe });
+  return finishingOnAbort(client.done, signal, () => client.finish());
+}

@@ -101,7 +101,12 @@ export class ClockHistory {
   }
 
   /** From here on, samples come from this boot. */
-  beginBoot(hello: Pick<Hello, 'bootId' | 'bootSeconds'>, epoch: number, wanderPpm: number, nowUs: number): void {
+  beginBoot(
+    hello: Pick<Hello, 'bootId' | 'bootSeconds'>,
+    epoch: number,
+    wanderPpm: number,
+    nowUs: number,
+  ): void {
     this.endRun(nowUs);
     this.boot = {
       id: hello.bootId,

@@ -224,7 +224,10 @@ describe('probes', () => {
 
   it('are all sent by a host that is too slow for the schedule, with a warning', async () => {
     const simulation = new Simulation();
-    const slow = { ...clockOn(simulation), after: (us, action) => simulation.after(Math.max(0, us) + 50_000, action) };
+    const slow = {
+      ...clockOn(simulation),
+      after: (us, action) => simulation.after(Math.max(0, us) + 50_000, action),
+    };
     const network = networkOn(new MockLink(simulation).near, slow);
     const summary = await measureIn(simulation, network, { light: true, count: 1000, schedule: '0.0001f' });
     expect([summary.sent, summary.warnings[1]]).toEqual([

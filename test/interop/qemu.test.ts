@@ -67,10 +67,11 @@ describe.skipIf(!hasQemuImage)(
         'global.frames = [], global.left = 0, global.marks = new Uint16Array(2), global.mark = 0',
       );
       for (const frame of frames) await board.evaluate(`frames.push(atob("${frame}"))`);
+      // Memory is read at rest, which is once both start-bit watches are set again: they take slots too.
       await board.evaluate(
         `setInterval(function () {
       if (left > 0) Serial1.inject(frames[--left % 20]);
-      else if (left > -9 && --left == -9) marks[mark] = process.memory(false).usage;
+      else if (left > -9 && Object.keys(global["\\xff"].watches).length == 2 && --left == -9) marks[mark] = process.memory(false).usage;
     }, 0.5)`.replaceAll('\n', ''),
       );
       for (const [mark, packets] of [200, 10_000].entries()) {

@@ -43,10 +43,9 @@ export const RECORD_EXTENSIONS = 0x0002;
 export const RECORD_TIMED_HEAD_BYTES = 8;
 export const RECORD_UNTIMED_HEAD_BYTES = 4;
 
+/** The other two address types, 1 (unresponsive) and 3 (opaque), answer no Information Request. */
 export const ADDRESS_INTERFACE = 0;
-export const ADDRESS_UNRESPONSIVE = 1;
 export const ADDRESS_PROXY = 2;
-export const ADDRESS_OPAQUE = 3;
 
 export const LOCATION_RECEIVE = 0;
 export const LOCATION_TRANSMIT = 1;

@@ -33,7 +33,6 @@ export const UDP_HEADER_BYTES = 8;
 export const TCP_CHECKSUM = 16;
 
 export const ICMP_TYPE = 0;
-export const ICMP_CODE = 1;
 export const ICMP_CHECKSUM = 2;
 export const ICMP_NEXT_MTU = 6;
 export const ICMP_HEADER_BYTES = 8;

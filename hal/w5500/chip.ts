@@ -30,7 +30,7 @@ export interface W5500Chip {
 }
 
 export const W5500_BUFFER_BYTES = 16384;
-export const LEAST_FRAME_BYTES = 60;
+const LEAST_FRAME_BYTES = 60;
 
 // The third byte of a head: the block, shifted left by three.
 const BLOCK_COMMON = 0x00;

@@ -1,7 +1,7 @@
 import type { CapturedPacket } from './capture-parser';
 import * as formats from './formats';
 
-export const NOT_IP = -1;
+const NOT_IP = -1;
 export const UNKNOWN_LINK = -2;
 
 const ETHERTYPE_IPV4 = 0x0800;

@@ -48,10 +48,7 @@ async function* withWholeMagic(
 }
 
 /** The bytes of a file, or of standard input for "-", unpacked if they are gzip. */
-export async function* fileChunks(
-  path: string,
-  { signal, onRead }: ReadOptions = {},
-): AsyncGenerator<Buffer> {
+async function* fileChunks(path: string, { signal, onRead }: ReadOptions = {}): AsyncGenerator<Buffer> {
   const stream = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   try {
     const source = withWholeMagic(signal ? addAbortSignal(signal, stream) : stream, onRead);

@@ -18,7 +18,7 @@ export interface Mapped {
 }
 
 /** Host microseconds in one of the board's, for the fastest and the slowest clock allowed. */
-export const LEAST_RATE = 0.8;
+const LEAST_RATE = 0.8;
 export const GREATEST_RATE = 1.25;
 
 /** The limits that no line between two others beats. `side` is 1 for floors and -1 for ceilings. */

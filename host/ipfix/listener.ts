@@ -7,6 +7,7 @@ import { createServer as createTlsServer } from 'node:tls';
 import type { TLSSocket } from 'node:tls';
 import { HopstampError, messageOf } from '../errors';
 import { hostAndPort } from '../net/address-text';
+import { bindUdp } from '../net/udp';
 import { addressOfUrl, credentialsFor, urlOf } from './address';
 import type { IpfixAddress, TlsFiles } from './address';
 import type { Collector } from './collector';
@@ -17,7 +18,6 @@ const MOST_CONNECTIONS = 256;
 const PATIENCE_MS = 30_000;
 const REFUSAL_MS = 1000;
 const KEEP_ALIVE_MS = 60_000;
-/** The kernel may give less. */
 const RECEIVE_BUFFER_BYTES = 8 << 20;
 
 export interface ListenOptions extends TlsFiles {
@@ -48,17 +48,7 @@ async function listenUdp(address: IpfixAddress, collector: Collector): Promise<B
       nowSeconds(),
     );
   });
-  try {
-    await once(socket.bind(address.port, address.host), 'listening');
-  } catch (error) {
-    socket.close();
-    throw error;
-  }
-  try {
-    socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
-  } catch {
-    // BSD refuses a size that Linux would cut down. Either way, what overflows shows as a sequence gap.
-  }
+  await bindUdp(socket, address.host, address.port, RECEIVE_BUFFER_BYTES);
   return { port: socket.address().port, close: () => socket.close() };
 }
 

@@ -10,7 +10,7 @@ export interface Distribution {
 }
 
 /** Past this many samples, percentiles come from an even random selection of this many. */
-export const MOST_KEPT_SAMPLES = 1 << 20;
+const MOST_KEPT_SAMPLES = 1 << 20;
 
 export function roundTo(value: number, decimals: number): number {
   return Math.round(value * 10 ** decimals) / 10 ** decimals + 0;

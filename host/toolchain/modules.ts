@@ -66,7 +66,7 @@ export function loadModules(entries: readonly Entry[]): ts.SourceFile[] {
   return ordered;
 }
 
-export function declaredNames(statement: ts.Statement): string[] {
+function declaredNames(statement: ts.Statement): string[] {
   if (ts.isVariableStatement(statement))
     return statement.declarationList.declarations.map((each) => each.name.getText());
   if (ts.isFunctionDeclaration(statement) || ts.isClassDeclaration(statement)) {

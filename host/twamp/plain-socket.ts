@@ -1,8 +1,8 @@
 // Node's own UDP socket, for where the Linux addon is not. Times are taken in JavaScript.
 import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { TEST_TTL } from '../../firmware/wire/twamp';
 import type { HostClock } from '../../hal/host';
+import { bindUdp } from '../net/udp';
 import { ntpAt } from '../time/ntp';
 import { unmapped, versionOf } from './addresses';
 import type { Peer } from './addresses';
@@ -17,20 +17,8 @@ export async function openPlainSocket({ address, port }: Peer, clock: HostClock)
     type: `udp${family}`,
     lookup: (name, _, found) => found(null, name, family),
   });
-  try {
-    const listening = once(socket, 'listening');
-    socket.bind(port, address);
-    await listening;
-    socket.setTTL(TEST_TTL);
-  } catch (error) {
-    socket.close();
-    throw error;
-  }
-  try {
-    socket.setRecvBufferSize(RECEIVE_BUFFER_BYTES);
-  } catch {
-    // Some systems refuse a size over their limit, and the default then has to do.
-  }
+  await bindUdp(socket, address, port, RECEIVE_BUFFER_BYTES);
+  socket.setTTL(TEST_TTL);
   let onFailed: ((reason: string) => void) | undefined;
   let isOpen = true;
   const onSent = (error: NodeJS.ErrnoException | null): void => {

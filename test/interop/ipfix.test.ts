@@ -1,5 +1,5 @@
 // What hopstamp exports, as programs that we did not write decode it.
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
@@ -175,9 +175,9 @@ test.skipIf(lacks('tshark'))(
   },
 );
 
-const CISCO = join(process.env.HOPSTAMP_CAPTURES ?? '../shared/captures', 'ipfix/cisco.pcap');
+const CISCO = process.env.HOPSTAMP_CAPTURES && join(process.env.HOPSTAMP_CAPTURES, 'ipfix/cisco.pcap');
 
-test.skipIf(!existsSync(CISCO) || lacks('tshark'))(
+test.skipIf(!CISCO || lacks('tshark'))(
   "a Cisco router's export reads as in tshark (needs HOPSTAMP_CAPTURES)",
   () => {
     const records = jsonLines(hopstamp(['collect', '-r', CISCO, '--json']).stdout).filter(

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { hex, ipv4, udp, words } from './packets';
 
 export const START_SECONDS = 1_767_225_600;
-export const START_NS = BigInt(START_SECONDS) * 1_000_000_000n;
+const START_NS = BigInt(START_SECONDS) * 1_000_000_000n;
 
 /** A packet, and its time in microseconds after the start of 2026. */
 export type Timed = [us: number, bytes: Buffer];

@@ -44,7 +44,7 @@ export function scrape(host: TestHost, running: { stderr: string }) {
   ]);
 }
 
-export async function capture(host: TestHost, device: string) {
+async function capture(host: TestHost, device: string) {
   const path = join(scratch(), 'capture.pcap');
   const flags = [
     '-i',

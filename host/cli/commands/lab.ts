@@ -64,7 +64,7 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
   const printer = new ProbePrinter({ ...flags, quiet }, () => [run.summary()]);
   const options = { count: 100, intervalSeconds: 0.2, ...probeOptionsFrom(flags) };
   const run = lab.startProbe(options, { onProbe: printer.onProbe }, (port) => recorder?.around(port) ?? port);
-  const release = onInterrupt(() => run.stop());
+  const release = onInterrupt(() => run.finish());
   try {
     while (!lab.simulation.runUntil(() => run.done, 1)) await nextTurn();
   } finally {

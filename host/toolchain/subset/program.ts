@@ -76,7 +76,7 @@ export function isComparison(operator: string): operator is Comparison {
   return (COMPARISONS as readonly string[]).includes(operator);
 }
 
-export function operandsOf(expression: Expression): Expression[] {
+function operandsOf(expression: Expression): Expression[] {
   switch (expression.kind) {
     case 'load':
       return [expression.index];
@@ -98,7 +98,7 @@ export function partsOf(expression: Expression): Expression[] {
   return [expression, ...operandsOf(expression).flatMap(partsOf)];
 }
 
-export function statementsIn(block: readonly Statement[]): Statement[] {
+function statementsIn(block: readonly Statement[]): Statement[] {
   return block.flatMap((statement) => {
     if (statement.kind === 'if')
       return [statement, ...statementsIn([...statement.then, ...statement.otherwise])];

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
@@ -106,9 +106,9 @@ test('what is not a capture is named, and a huge length is refused before it is 
   expect(() => parsed(Buffer.concat([pcap([]), u32(0, 0, 0x7f7f7f7f, 0)]))).toThrow(/damaged at byte 24/);
 });
 
-const SAMPLES = join(process.env.HOPSTAMP_CAPTURES ?? '../shared/captures', 'pcapng');
+const SAMPLES = process.env.HOPSTAMP_CAPTURES && join(process.env.HOPSTAMP_CAPTURES, 'pcapng');
 
-test.skipIf(!existsSync(SAMPLES) || lacks('tshark'))(
+test.skipIf(!SAMPLES || lacks('tshark'))(
   'agrees with tshark on the pcapng test suite (needs HOPSTAMP_CAPTURES)',
   () => {
     for (const name of readdirSync(SAMPLES).filter((each) => each.endsWith('.pcapng'))) {

@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { hopstamp, jsonLines, lacks, run, scratch } from '../../support/programs';
+import { hopstamp, jsonLines, lacks, run, scratch, startHopstamp } from '../../support/programs';
 
 it('the README shows the table that the lab prints, in 80 columns', () => {
   const { stdout, status } = hopstamp(['lab']);
@@ -80,4 +80,12 @@ it.skipIf(lacks('tshark'))('-w saves a pcapng that tshark reads (needs tshark)',
   ]);
   expect(stdout.trim().split('\n')).toHaveLength(6);
   expect(stdout).toMatch(/^1767225635\.000000000\t253\n/);
+});
+
+it('SIGTERM lets the probes in flight come back, so none is lost or left unmapped', async () => {
+  const lab = startHopstamp(['lab', '-c', '1000000', '-i', '0.05', '--json']);
+  await lab.says(/"sequence":50/);
+  expect(await lab.stop('SIGTERM')).toBe(0);
+  const lines = jsonLines(lab.stdout);
+  expect(lines.at(-1)).toMatchObject({ type: 'summary', sent: lines.length - 1, lost: 0, warnings: [] });
 });

@@ -40,3 +40,12 @@ export interface SlipSerial extends Serial<SlipHost> {
   /** When the first bit of the next `write` would leave. The packet is stamped and framed in between. */
   transmitTime(into: Time): Accuracy;
 }
+
+/** Gives `host` any number of bytes, in pieces that fit its input. */
+export function passOn(bytes: Uint8Array, host: SerialHost): void {
+  for (let at = 0; at < bytes.length; at += host.input.length) {
+    const chunk = bytes.subarray(at, at + host.input.length);
+    host.input.set(chunk);
+    host.received(chunk.length);
+  }
+}

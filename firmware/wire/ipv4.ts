@@ -30,7 +30,11 @@ export const UDP_DESTINATION_PORT = 2;
 export const UDP_LENGTH = 4;
 export const UDP_CHECKSUM = 6;
 export const UDP_HEADER_BYTES = 8;
+export const TCP_SEQUENCE = 4;
+export const TCP_DATA_OFFSET = 12;
+export const TCP_FLAGS = 13;
 export const TCP_CHECKSUM = 16;
+export const TCP_HEADER_BYTES = 20;
 
 export const ICMP_TYPE = 0;
 export const ICMP_CHECKSUM = 2;

@@ -2,8 +2,9 @@ import type { BoardHal, Port } from '../board';
 import { secondsToTime } from '../clock';
 import type { BoardFacts } from '../facts';
 import type { SerialHost } from '../serial';
+import { passOn } from '../serial';
 import type { Require } from './api';
-import { everyTurn, passOn, exactCopy, secondsUp } from './loop';
+import { everyTurn, exactCopy, secondsUp } from './loop';
 
 declare const require: Require;
 declare const process: { stdin: { read(): Uint8Array | null }; stdout: { write(bytes: Uint8Array): void } };

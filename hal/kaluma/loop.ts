@@ -1,5 +1,4 @@
 // What Kaluma's drivers share: a clock, a turn of the event loop, and its ways with buffers.
-import type { SerialHost } from '../serial';
 
 declare function micros(): number;
 
@@ -16,14 +15,6 @@ export function exactCopy(bytes: Uint8Array, length: number): Uint8Array {
   const copy = new Uint8Array(length);
   copy.set(bytes.subarray(0, length));
   return copy;
-}
-
-export function passOn(bytes: Uint8Array, host: SerialHost): void {
-  for (let at = 0; at < bytes.length; at += host.input.length) {
-    const chunk = bytes.subarray(at, at + host.input.length);
-    host.input.set(chunk);
-    host.received(chunk.length);
-  }
 }
 
 /** GP4 is 4, and UART1 is 1. */

@@ -1,9 +1,10 @@
 import { secondsToTime } from '../clock';
 import type { UartFacts } from '../facts';
 import type { SlipHost, SlipSerial } from '../serial';
+import { passOn } from '../serial';
 import { slipOnUart } from '../uart';
 import type { Require } from './api';
-import { everyTurn, exactCopy, numberOf, passOn, secondsUp } from './loop';
+import { everyTurn, exactCopy, numberOf, secondsUp } from './loop';
 
 declare const require: Require;
 

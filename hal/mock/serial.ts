@@ -1,6 +1,7 @@
 import type { Clock } from '../clock';
 import type { ByteStream } from '../host';
 import type { Serial, SerialHost, SlipSerial } from '../serial';
+import { passOn } from '../serial';
 import type { Random } from './random';
 import type { Simulation } from './simulation';
 
@@ -55,13 +56,7 @@ export function serialOn(stream: ByteStream, baud: number): Serial {
   return {
     baud,
     open(host: SerialHost): void {
-      stream.listen((bytes) => {
-        for (let at = 0; at < bytes.length; at += host.input.length) {
-          const chunk = bytes.subarray(at, at + host.input.length);
-          host.input.set(chunk);
-          host.received(chunk.length);
-        }
-      });
+      stream.listen((bytes) => passOn(bytes, host));
     },
     write(bytes: Uint8Array, length: number): boolean {
       stream.write(bytes.slice(0, length));

@@ -1,5 +1,6 @@
 // Parses pcap and pcapng from chunks of any size.
 import { HopstampError } from '../errors';
+import { viewOf } from '../net/bytes';
 import * as formats from './formats';
 import { RecordSplitter } from './record-splitter';
 
@@ -32,10 +33,6 @@ interface CaptureInterface {
   /** The same, or 0 when that is over MOST_QUICK_TICKS. */
   quickTicks: number;
   offsetSeconds: number;
-}
-
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export function emptyPacket(): CapturedPacket {

@@ -1,6 +1,7 @@
 import type { HostClock, PacketPort } from '../../hal/host';
+import { tapped } from '../net/tapped-port';
 import { OutputFile } from '../output-file';
-import { unixNsAt } from '../time/ntp';
+import { unixNsAt } from '../time/unix';
 import { pcapngHeader, pcapngRecord } from './pcap-writer';
 
 /** Saves what passes through packet ports as pcapng. */
@@ -20,22 +21,7 @@ export class PacketRecorder {
   }
 
   around(port: PacketPort): PacketPort {
-    return {
-      send: (packet, onSent) => {
-        let sentUs = 0;
-        port.send(packet, (atUs) => {
-          sentUs = atUs;
-          onSent?.(atUs);
-        });
-        this.record(packet, sentUs);
-      },
-      listen: (onPacket) => {
-        port.listen((packet, atUs) => {
-          this.record(packet, atUs);
-          onPacket(packet, atUs);
-        });
-      },
-    };
+    return tapped(port, (packet, atUs) => this.record(packet, atUs));
   }
 
   close(): void {

@@ -1,4 +1,5 @@
 // Classic pcap and pcapng, both of raw IP.
+import { splitUnixNs } from '../time/unix';
 import * as formats from './formats';
 
 export type PcapResolution = keyof typeof formats.PCAP_MAGIC;
@@ -16,12 +17,9 @@ export function pcapHeader(resolution: PcapResolution): Buffer {
 }
 
 export function pcapRecord(packet: Uint8Array, unixNs: bigint, resolution: PcapResolution): Buffer {
-  const nanoseconds = Number(unixNs % 1_000_000_000n);
+  const [seconds, nanoseconds] = splitUnixNs(unixNs);
   const fraction = resolution === 'ns' ? nanoseconds : Math.floor(nanoseconds / 1000);
-  return Buffer.concat([
-    littleEndian(Number(unixNs / 1_000_000_000n), fraction, packet.length, packet.length),
-    packet,
-  ]);
+  return Buffer.concat([littleEndian(seconds, fraction, packet.length, packet.length), packet]);
 }
 
 function block(type: number, ...parts: Uint8Array[]): Buffer {

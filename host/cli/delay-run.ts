@@ -9,8 +9,8 @@ import { OUTCOMES } from '../passive/results';
 import type { IntervalResult, Outcome } from '../passive/results';
 import { roundTo } from '../stats/samples';
 import { isoTime } from '../time/iso-time';
-import { delayDecimals, delayHeading, delayRow, flowRows, summaryLines } from './delay-table';
-import { milliseconds } from './format';
+import { delayHeading, delayRow, flowRows, summaryLines } from './delay-table';
+import { decimalsFor, milliseconds } from './format';
 import { LineBatch } from './line-batch';
 import { LiveView, Sparkline } from './live-view';
 import { EXIT_NO_REPLY, csvLine, print, warn } from './output';
@@ -129,7 +129,7 @@ export class DelayRun {
       this.lines.add(`${own.slice(0, -1)},"flow":${flow}}`);
     } else
       this.lines.add(
-        `${time} ${flow} ${delayUs === null ? outcome : `${milliseconds(delayUs, delayDecimals(errorUs))} ms`}`,
+        `${time} ${flow} ${delayUs === null ? outcome : `${milliseconds(delayUs, decimalsFor(errorUs))} ms`}`,
       );
   }
 

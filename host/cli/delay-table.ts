@@ -2,15 +2,11 @@
 import { flowText } from '../passive/flow';
 import type { DelaySummary } from '../passive/matcher';
 import type { ClassResult, DelayCounts, FlowResult } from '../passive/results';
-import { boundInMilliseconds, decimalsFor, milliseconds } from './format';
+import { boundInMilliseconds, decimalsFor, lossShare, milliseconds } from './format';
 import { plainText } from './output';
 
 const LABEL_WIDTH = 20;
 const FIGURES = ['min', 'median', 'p95', 'max'] as const;
-
-export function delayDecimals(errorUs: number | null): number {
-  return errorUs === null ? 3 : decimalsFor(errorUs);
-}
 
 function row(label: string, cells: readonly (string | number)[]): string[] {
   const figures = cells.map((cell) => ` ${String(cell).padStart(9)}`).join('');
@@ -31,7 +27,7 @@ export function delayRow(
   return row(label, [
     matched,
     lost,
-    ...FIGURES.map((key) => milliseconds(delayUs?.[key], delayDecimals(errorUs))),
+    ...FIGURES.map((key) => milliseconds(delayUs?.[key], decimalsFor(errorUs))),
   ]);
 }
 
@@ -58,7 +54,7 @@ export function summaryLines(
   mostFlows: number,
 ): string[] {
   const { matched, lost, duplicates, ambiguous, outside, unobserved, monitorOnly, errorUs } = summary;
-  const loss = matched + lost > 0 ? ` (${Number(((100 * lost) / (matched + lost)).toFixed(2))}%)` : '';
+  const loss = lossShare(lost, matched + lost);
   const apart = Object.entries({
     "outside the monitor's span": outside,
     'in gaps of the monitor': unobserved,

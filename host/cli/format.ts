@@ -1,8 +1,9 @@
 // Times and totals as text.
 import type { RoundTripSummary } from '../stats/round-trips';
 
-/** How many decimals of a millisecond an error bound supports: down to its second significant digit. */
-export function decimalsFor(errorUs: number): number {
+/** How many decimals of a millisecond an error bound supports: down to its second significant digit. With no bound, 3. */
+export function decimalsFor(errorUs: number | null): number {
+  if (errorUs === null) return 3;
   return Math.max(0, Math.min(4, 4 - Math.floor(Math.log10(errorUs))));
 }
 
@@ -16,9 +17,13 @@ export function boundInMilliseconds(errorUs: number): string {
   return `±${(Math.ceil((errorUs / 1000) * 10 ** decimals) / 10 ** decimals).toFixed(decimals)}`;
 }
 
+/** The share to put after a count of lost packets; nothing when there were none to lose. */
+export function lossShare(lost: number, total: number): string {
+  return total > 0 ? ` (${Number(((100 * lost) / total).toFixed(2))}%)` : '';
+}
+
 export function totalsLine({ sent, received, lost, duplicates, reordered }: RoundTripSummary): string {
-  const loss = sent > 0 ? ` (${Number(((100 * lost) / sent).toFixed(2))}%)` : '';
-  return `${sent} sent, ${received} received, ${lost} lost${loss}, ${duplicates} duplicated, ${reordered} reordered`;
+  return `${sent} sent, ${received} received, ${lost} lost${lossShare(lost, sent)}, ${duplicates} duplicated, ${reordered} reordered`;
 }
 
 export function roundTripLines(summary: RoundTripSummary): string[] {

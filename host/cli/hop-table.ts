@@ -29,8 +29,7 @@ function pathLines(hops: readonly HopSummary[], graph: ((hop: number) => string)
   ];
   hops.forEach((hop, i) => {
     const { delayUs, errorUs } = hop;
-    const shown = (us: number | null | undefined): string =>
-      milliseconds(us, errorUs === null ? 3 : decimalsFor(errorUs));
+    const shown = (us: number | null | undefined): string => milliseconds(us, decimalsFor(errorUs));
     const figures = [
       delayUs ? shown(delayUs.median) : 'unknown',
       errorUs === null ? '-' : boundInMilliseconds(errorUs),

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { Metrics } from '../metrics/metrics';
+import { hostAndPort } from '../net/address-text';
 import { listenAddress } from './arguments';
 import type { Endpoint } from './arguments';
 import { notice } from './output';
@@ -18,8 +19,6 @@ export async function startMetrics({ metrics: endpoint }: MetricsFlag): Promise<
   if (!endpoint) return undefined;
   const metrics = new (await import('../metrics/metrics')).Metrics();
   const port = await metrics.serve(endpoint);
-  notice(
-    `metrics at http://${endpoint.host.includes(':') ? `[${endpoint.host}]` : endpoint.host}:${port}/metrics`,
-  );
+  notice(`metrics at http://${hostAndPort(endpoint.host, port)}/metrics`);
   return metrics;
 }

@@ -69,12 +69,15 @@ export function onInterrupt(stop: (times: number) => void): () => void {
   };
 }
 
-/** Resolves on the first Ctrl-C, SIGTERM or SIGHUP. */
-export function interrupted(): Promise<void> {
+/** Resolves on the first Ctrl-C, SIGTERM or SIGHUP, or after `seconds` if that is given. */
+export function interrupted(seconds?: number): Promise<void> {
   return new Promise((resolve) => {
-    const release = onInterrupt(() => {
+    const stop = (): void => {
       release();
+      clearTimeout(timer);
       resolve();
-    });
+    };
+    const release = onInterrupt(stop);
+    const timer = seconds === undefined ? undefined : setTimeout(stop, seconds * 1000);
   });
 }

@@ -49,7 +49,7 @@ export function twampTable(summary: TwampSummary, graph?: (series: Series) => st
     decimals = 3,
   ): string =>
     row(name, [...KEYS.map((key) => fitted(us?.[key], decimals)), fitted(jitterUs, 3)], graph?.(series));
-  const oneWayDecimals = errorUs === null ? 3 : Math.min(3, decimalsFor(errorUs));
+  const oneWayDecimals = Math.min(3, decimalsFor(errorUs));
   const mark = errorUs === null && forward.delayUs ? ' ?' : '';
   const clocks =
     errorUs === null

@@ -162,13 +162,22 @@ export function portOf(route: Route, ports: readonly PortSettings[]): number | '
   return ports.findIndex(({ address }) => prefixHolds(parsePrefix(address)!, addressToNumber(via)));
 }
 
+/** `path` is where the port stands in its file. */
+export function checkAddressType(
+  { addressType, opaqueId }: Pick<PortSettings, 'addressType' | 'opaqueId'>,
+  path: (string | number)[],
+  proxy: string | undefined,
+  complain: Complain,
+): void {
+  if (addressType === 'proxy' && proxy === undefined)
+    complain([...path, 'addressType'], 'set "proxy" as well');
+  if (addressType === 'opaque' && opaqueId === undefined) complain(path, 'set "opaqueId" as well');
+}
+
 export function checkBoard(board: BoardSettings, proxy: string | undefined, complain: Complain): void {
   board.ports.forEach((each, i) => {
     if (!isUnicast(addressOf(each))) complain(['ports', i, 'address'], 'expected a unicast address');
-    if (each.addressType === 'proxy' && proxy === undefined)
-      complain(['ports', i, 'addressType'], 'set "proxy" as well');
-    if (each.addressType === 'opaque' && each.opaqueId === undefined)
-      complain(['ports', i], 'set "opaqueId" as well');
+    checkAddressType(each, ['ports', i], proxy, complain);
   });
   board.routes.forEach((route, i) => {
     const index = portOf(route, board.ports);

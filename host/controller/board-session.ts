@@ -2,6 +2,7 @@
 import * as wire from '../../firmware/wire/control';
 import type { ByteStream, Cancel, HostClock } from '../../hal/host';
 import type { BoardSettings } from '../config/board-settings';
+import { crcOf } from '../net/crc32';
 import { ntpAt } from '../time/ntp';
 import { boardImage } from './board-image';
 import type { Network } from './board-image';
@@ -12,7 +13,7 @@ import { ControlLink } from './control-link';
 import type { Outcome, Reply } from './control-link';
 import { readCounters } from './counters';
 import type { Counters } from './counters';
-import { crcOf, readClockReply, readHello, wordsToBytes } from './messages';
+import { readClockReply, readHello, wordsToBytes } from './messages';
 import type { Hello } from './messages';
 import { realTimeMessage } from './real-time-message';
 

@@ -1,5 +1,6 @@
 import type { ByteStream, HostClock, PacketPort } from '../../hal/host';
 import { addressOf } from '../config/board-settings';
+import { answersRequests } from '../ipmp/dialect';
 import type { InfoRequest } from '../ipmp/info-request';
 import { writePerformanceData } from '../ipmp/performance-data';
 import { addressTypeOf } from './board-image';
@@ -123,9 +124,7 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
   private lookUp(request: InfoRequest, done: (facts: InterfaceFacts | undefined) => void): void {
     for (const session of this.sessions) {
       const port = session.board.ports.findIndex(
-        (each) =>
-          addressOf(each) === request.address &&
-          ['interface', 'proxy'].includes(addressTypeOf(each, this.config)),
+        (each) => addressOf(each) === request.address && answersRequests(addressTypeOf(each, this.config)),
       );
       if (port < 0) continue;
       const answer = (counters?: Counters): void => {

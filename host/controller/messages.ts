@@ -1,17 +1,12 @@
 // Control messages as bytes.
-import { crc, crc32 } from '../../firmware/core/bytes';
 import * as wire from '../../firmware/wire/control';
+import { crcOf } from '../net/crc32';
 
 export interface Message {
   version: number;
   type: number;
   sequence: number;
   body: Buffer;
-}
-
-export function crcOf(bytes: Uint8Array): number {
-  crc32(bytes, 0, bytes.length);
-  return crc[0]! * 65536 + crc[1]!;
 }
 
 export function wordsToBytes(words: readonly number[]): Buffer {

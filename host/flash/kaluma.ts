@@ -1,6 +1,6 @@
 // Kaluma takes its program by YMODEM, in 1 KB blocks with a CRC-16.
-import { crcOf } from '../controller/messages';
 import { HopstampError } from '../errors';
+import { crcOf } from '../net/crc32';
 import type { BoardLine } from './board-line';
 import type { Loader } from './loader';
 

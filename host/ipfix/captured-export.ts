@@ -1,5 +1,13 @@
 // Finds IPFIX in captured packets, on any port, and hands it to a collector.
-import { PROTOCOL_TCP, PROTOCOL_UDP, UDP_HEADER_BYTES } from '../../firmware/wire/ipv4';
+import {
+  PROTOCOL_TCP,
+  PROTOCOL_UDP,
+  TCP_DATA_OFFSET,
+  TCP_FLAGS,
+  TCP_HEADER_BYTES,
+  TCP_SEQUENCE,
+  UDP_HEADER_BYTES,
+} from '../../firmware/wire/ipv4';
 import type { CapturedPacket } from '../capture/capture-parser';
 import { IpHeaders } from '../capture/ip-headers';
 import { ipStart } from '../capture/link-layer';
@@ -9,11 +17,7 @@ import { MessageStream } from './message-stream';
 import { HEADER_BYTES, HEADER_LENGTH, startsAsIpfix } from './wire';
 
 const MOST_CONNECTIONS = 256;
-const TCP_SEQUENCE = 4;
-const TCP_DATA_OFFSET = 12;
-const TCP_FLAGS = 13;
 const TCP_SYN = 2;
-const TCP_HEADER_BYTES = 20;
 
 export class CapturedExport {
   private readonly ip = new IpHeaders();

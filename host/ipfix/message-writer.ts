@@ -1,4 +1,6 @@
 // Packs templates and records into the messages of one transport session and observation domain.
+import { viewOf } from '../net/bytes';
+import { NTP_UNIX_SECONDS } from '../time/ntp';
 import * as wire from './wire';
 import type { Template } from './wire';
 
@@ -19,7 +21,7 @@ export class MessageWriter {
     private readonly send: (message: Buffer) => void,
   ) {
     this.bytes = Buffer.alloc(mostBytes);
-    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, mostBytes);
+    this.view = viewOf(this.bytes);
   }
 
   /** Writes a set that holds this one template, padded to 32 bits. */
@@ -76,7 +78,7 @@ export class MessageWriter {
 
   /** NTP format. The fraction is rounded up, so that a reader which truncates gets the same nanosecond. */
   time(unixSeconds: number, nanoseconds: number): this {
-    return this.u32(unixSeconds + wire.NTP_UNIX_SECONDS).u32(Math.ceil((nanoseconds * 2 ** 32) / 1e9));
+    return this.u32(unixSeconds + NTP_UNIX_SECONDS).u32(Math.ceil((nanoseconds * 2 ** 32) / 1e9));
   }
 
   /** A variable-length field of under 255 bytes, which takes one more for its length. */

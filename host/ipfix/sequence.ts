@@ -1,5 +1,5 @@
 // Follows the sequence numbers of one observation domain in one transport session.
-import { crc32 } from '../net/crc32';
+import { crcOf } from '../net/crc32';
 
 const MOST_HOLES = 32;
 const REMEMBERED_MESSAGES = 32;
@@ -14,7 +14,7 @@ export class SequenceTracker {
 
   /** Whether a datagram has come before. */
   isRepeat(message: Buffer): boolean {
-    const digest = crc32(new DataView(message.buffer, message.byteOffset), 0, message.length);
+    const digest = crcOf(message);
     if (this.recent.includes(digest)) return true;
     if (this.recent.push(digest) > REMEMBERED_MESSAGES) this.recent.shift();
     return false;

@@ -1,9 +1,9 @@
 // Field values as JSON (RFC 7011, section 6).
 import { addressText } from '../net/address-text';
 import { isoTime } from '../time/iso-time';
+import { NTP_UNIX_SECONDS } from '../time/ntp';
 import type { ValueType } from './elements';
 import type { RecordCursor } from './message-reader';
-import { NTP_UNIX_SECONDS } from './wire';
 
 export type Value = number | string | boolean;
 /** An element that a template repeats has its values in an array. */

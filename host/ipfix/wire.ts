@@ -19,8 +19,6 @@ export const VARIABLE_LENGTH = 65_535;
 /** In place of a variable-length field's one-byte length: two bytes of length follow. */
 export const LONG_LENGTH = 255;
 
-export const NTP_UNIX_SECONDS = 2_208_988_800;
-
 export interface Field extends Element {
   length: number;
 }

@@ -31,3 +31,8 @@ export const TIMESTAMP_TYPES = [
 export type Location = (typeof LOCATIONS)[number];
 export type AddressType = (typeof ADDRESS_TYPES)[number];
 export type TimestampType = (typeof TIMESTAMP_TYPES)[number];
+
+/** Whether an Information Request about an address of this type gets an answer. */
+export function answersRequests(type: AddressType): boolean {
+  return type === 'interface' || type === 'proxy';
+}

@@ -6,7 +6,7 @@ import { dialectOf } from '../ipmp/dialect';
 import type { Protocols } from '../ipmp/dialect';
 import { readEcho } from '../ipmp/echo-reader';
 import type { PathRecord } from '../ipmp/echo-reader';
-import { asBuffer } from '../net/ipv4';
+import { asBuffer } from '../net/bytes';
 
 const MOST_RECORDS = 1 << 16;
 /** No probe is waited for longer than this. */

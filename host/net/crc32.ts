@@ -1,4 +1,5 @@
 // The CRC-32 of Ethernet and zlib, eight bytes at a step. For a few dozen bytes, calling zlib costs more than this.
+import { viewOf } from './bytes';
 
 const TABLE = new Int32Array(8 * 256);
 for (let i = 0; i < TABLE.length; i++) {
@@ -26,4 +27,9 @@ export function crc32(view: DataView, start: number, end: number): number {
   for (; at + 8 <= end; at += 8)
     crc = spread(crc ^ view.getInt32(at, true), 1024) ^ spread(view.getInt32(at + 4, true), 0);
   return ~(at < end ? spread(crc ^ view.getInt32(at, true), 0) : crc);
+}
+
+/** Of all the bytes, and unsigned. */
+export function crcOf(bytes: Uint8Array): number {
+  return crc32(viewOf(bytes), 0, bytes.length) >>> 0;
 }

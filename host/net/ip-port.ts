@@ -3,7 +3,8 @@ import type { HostClock, PacketPort, TimeSource } from '../../hal/host';
 import type { Arrival } from '../../hal/linux/batch';
 import { type FilterStep, byteFilter } from '../../hal/linux/filters';
 import { RawSocket } from '../../hal/linux/raw-socket';
-import { asBuffer } from './ipv4';
+import { hostUsOf } from '../time/unix';
+import { asBuffer } from './bytes';
 
 type Listener = Parameters<PacketPort['listen']>[0];
 
@@ -44,7 +45,7 @@ export class IpPort implements PacketPort {
     const bytes = asBuffer(packet);
     let sentUs = 0;
     const note = (unixNs: bigint, source: TimeSource): void => {
-      sentUs = this.hostUs(unixNs);
+      sentUs = hostUsOf(this.clock, unixNs);
       onSent?.(sentUs, source);
     };
     const isTimed = onSent !== undefined || this.tap !== undefined;
@@ -69,15 +70,11 @@ export class IpPort implements PacketPort {
     this.icmp?.close();
   }
 
-  private hostUs(unixNs: bigint): number {
-    return Number(unixNs - this.clock.wallOffsetNs()) / 1000;
-  }
-
   private onArrival(arrival: Arrival): void {
     if (arrival.broadcast) return;
     // A transmit time that came just ahead of its reply must be known first.
     if (this.socket.awaitsReports) this.socket.readReports();
-    const atUs = this.hostUs(arrival.unixNs);
+    const atUs = hostUsOf(this.clock, arrival.unixNs);
     const packet = Buffer.from(arrival.bytes);
     this.tap?.(packet, atUs);
     for (const listener of this.listeners) listener(packet, atUs, arrival.timeSource);

@@ -1,6 +1,7 @@
 import { isIPv4 } from 'node:net';
 import { sumBytes } from '../../firmware/core/bytes';
 import * as ip from '../../firmware/wire/ipv4';
+import { asBuffer } from './bytes';
 
 export function addressToNumber(address: string): number {
   return address.split('.').reduce((value, part) => value * 256 + Number(part), 0);
@@ -34,11 +35,6 @@ export function prefixHolds(prefix: Prefix, address: number): boolean {
 export function isUnicast(address: string): boolean {
   const first = addressToNumber(address) >>> 24;
   return first > 0 && first < 224;
-}
-
-/** The same memory, with Buffer's accessors. */
-export function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export function readAddress(packet: Buffer, at: number): string {

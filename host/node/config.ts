@@ -1,7 +1,7 @@
 // The configuration file of `hopstamp node`.
 import { z } from 'zod';
 import { MAX_PORTS, MAX_ROUTES } from '../../firmware/wire/config';
-import { behaviourFields, mtuField, stampFields } from '../config/board-settings';
+import { behaviourFields, checkAddressType, mtuField, stampFields } from '../config/board-settings';
 import { addressField, crossCheck, fileHeader, interfaceNameField, prefixField } from '../config/fields';
 import { serviceFields } from '../controller/config';
 
@@ -43,13 +43,10 @@ export const nodeConfigSchema = z
   .superRefine(
     crossCheck(({ interfaces, routes = [], proxy }, complain) => {
       const names = interfaces.map(({ name }) => name);
-      interfaces.forEach(({ name, addressType, opaqueId }, i) => {
-        if (names.indexOf(name) < i)
+      interfaces.forEach((each, i) => {
+        if (names.indexOf(each.name) < i)
           complain(['interfaces', i, 'name'], 'this interface is named twice; keep one');
-        if (addressType === 'proxy' && proxy === undefined)
-          complain(['interfaces', i, 'addressType'], 'set "proxy" as well');
-        if (addressType === 'opaque' && opaqueId === undefined)
-          complain(['interfaces', i], 'set "opaqueId" as well');
+        checkAddressType(each, ['interfaces', i], proxy, complain);
       });
       routes.forEach((each, i) => {
         if (each.interface === undefined && each.via === undefined)

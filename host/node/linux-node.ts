@@ -5,7 +5,7 @@ import { addressTypeOf } from '../controller/board-image';
 import { type Counters, nameCounters } from '../controller/counters';
 import { InfoResponder, type InterfaceFacts } from '../controller/info-responder';
 import { InfoService } from '../controller/info-service';
-import { DIALECTS } from '../ipmp/dialect';
+import { DIALECTS, answersRequests } from '../ipmp/dialect';
 import type { InfoRequest } from '../ipmp/info-request';
 import { type InterfaceCounters, writePerformanceData } from '../ipmp/performance-data';
 import type { NodeConfig } from './config';
@@ -74,8 +74,7 @@ export class LinuxNode {
   private factsFor({ address, wantsPerformance }: InfoRequest): InterfaceFacts | undefined {
     const index = this.router?.ports.findIndex((port) => addressOf(port) === address) ?? -1;
     const card = index >= 0 ? this.router!.counters : this.echo.cards.get(address);
-    if (!card || !['interface', 'proxy'].includes(addressTypeOf(this.echo.portFor(address), this.config)))
-      return undefined;
+    if (!card || !answersRequests(addressTypeOf(this.echo.portFor(address), this.config))) return undefined;
     const port = Math.max(index, 0);
     return {
       ...ownStamps(this.clock, this.loop.clock, this.config.historySeconds),

@@ -16,10 +16,6 @@ const NEEDS_CHECKSUM = 0x01;
 const KIND_WITHOUT_ECN = 0x7f;
 const PROTOCOL_OF_KIND: Record<number, number> = { 1: ip.PROTOCOL_TCP, 5: ip.PROTOCOL_UDP };
 
-const TCP_SEQUENCE = 4;
-const TCP_DATA_OFFSET = 12;
-const TCP_FLAGS = 13;
-const TCP_HEADER_BYTES = 20;
 const ONLY_IN_FIRST = 0x80; // CWR
 const ONLY_IN_LAST = 0x09; // PSH and FIN
 /** Keeps one frame from becoming tens of thousands of packets. The kernel's own least segment is 48 bytes. */
@@ -53,8 +49,8 @@ function split(packet: Buffer, protocol: number | undefined, size: number, onPac
   if (packet.length < ip.IP_HEADER_BYTES || packet[ip.IP_PROTOCOL] !== protocol) return false;
   const isTcp = protocol === ip.PROTOCOL_TCP;
   const at = (packet[ip.IP_VERSION_IHL]! & 15) * 4;
-  const dataAt = at + (isTcp ? ((packet[at + TCP_DATA_OFFSET] ?? 0) >> 4) * 4 : ip.UDP_HEADER_BYTES);
-  if (at < ip.IP_HEADER_BYTES || (isTcp && dataAt < at + TCP_HEADER_BYTES)) return false;
+  const dataAt = at + (isTcp ? ((packet[at + ip.TCP_DATA_OFFSET] ?? 0) >> 4) * 4 : ip.UDP_HEADER_BYTES);
+  if (at < ip.IP_HEADER_BYTES || (isTcp && dataAt < at + ip.TCP_HEADER_BYTES)) return false;
   if (dataAt >= packet.length || dataAt + size > 0xffff || packet.length - dataAt > size * MOST_SEGMENTS)
     return false;
   for (let from = dataAt, i = 0; from < packet.length; from += size, i++) {
@@ -63,10 +59,10 @@ function split(packet: Buffer, protocol: number | undefined, size: number, onPac
     segment.writeUInt16BE((packet.readUInt16BE(ip.IP_ID) + i) & 0xffff, ip.IP_ID);
     if (isTcp) {
       segment.writeUInt32BE(
-        (packet.readUInt32BE(at + TCP_SEQUENCE) + from - dataAt) >>> 0,
-        at + TCP_SEQUENCE,
+        (packet.readUInt32BE(at + ip.TCP_SEQUENCE) + from - dataAt) >>> 0,
+        at + ip.TCP_SEQUENCE,
       );
-      segment[at + TCP_FLAGS]! &= ~(
+      segment[at + ip.TCP_FLAGS]! &= ~(
         (i > 0 ? ONLY_IN_FIRST : 0) | (from + size < packet.length ? ONLY_IN_LAST : 0)
       );
     } else segment.writeUInt16BE(length - at, at + ip.UDP_LENGTH);

@@ -3,7 +3,8 @@ import type { HostClock } from '../../hal/host';
 import type { WallClock } from '../../hal/linux/wall-clock';
 import type { MappedStamp } from '../controller/clock-history';
 import type { InterfaceFacts } from '../controller/info-responder';
-import { ntpAt, ntpSpanUs, unixNsAt } from '../time/ntp';
+import { ntpAt, ntpSpanUs } from '../time/ntp';
+import { splitUnixNs, unixNsAt } from '../time/unix';
 
 /** A receive stamp's error, and the 24 fraction bits that a 2003 record keeps. */
 const STAMP_ERROR_US = 1.1;
@@ -18,7 +19,7 @@ export function ownStamps(
       const nowUs = clock.nowUs();
       const ageUs = ntpSpanUs(ntpAt(clock, nowUs), stamp, 48);
       if (ageUs < 0 || ageUs > historySeconds * 1e6) return undefined;
-      const second = Number(unixNsAt(clock, nowUs - ageUs) / 1_000_000_000n);
+      const [second] = splitUnixNs(unixNsAt(clock, nowUs - ageUs));
       // It may be a transmit stamp, and a client may interpolate to one that is up to a second away.
       return {
         stamp,

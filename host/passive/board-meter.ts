@@ -2,14 +2,14 @@
 import { MESSAGE_DRAIN_METER } from '../../firmware/wire/control';
 import * as wire from '../../firmware/wire/meter';
 import type { Cancel, HostClock } from '../../hal/host';
-import { viewOf } from '../capture/capture-parser';
 import type { BoardSession } from '../controller/board-session';
 import type { Outcome } from '../controller/control-link';
 import { wordsToBytes } from '../controller/messages';
-import { unixNsAt } from '../time/ntp';
+import { viewOf } from '../net/bytes';
+import { splitUnixNs, unixNsAt } from '../time/unix';
 import { FLOW_KIND, FLOW_PORTS, flowKind, setAddresses } from './flow';
 import { meterSettings } from './meter';
-import { Observation, splitUnixNs } from './observation';
+import { Observation } from './observation';
 import type { ObservationSink } from './observation';
 
 const POLL_US = 40_000;

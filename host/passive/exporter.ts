@@ -4,8 +4,9 @@ import { HopstampError } from '../errors';
 import { DEFAULT_ENTERPRISE } from '../ipfix/elements';
 import { DEFAULT_MTU } from '../ipfix/transports';
 import type { Transport } from '../ipfix/transports';
-import { unixNsOf } from './observation';
-import type { MeterSettings, Observation, ObservationSink } from './observation';
+import { unixNsOf } from '../time/unix';
+import { joinGaps } from './observation';
+import type { Gap, MeterSettings, Observation, ObservationSink } from './observation';
 import { RecordEncoder } from './record-encoder';
 import type { EncoderOptions } from './record-encoder';
 
@@ -49,7 +50,7 @@ export class Exporter implements ObservationSink {
   private settings: MeterSettings | undefined;
   private current: { session: number; encoder: RecordEncoder } | undefined;
   private backlog: { write: (encoder: RecordEncoder) => void; packets: number }[] = [];
-  private overflow: { fromUnixNs: bigint; toUnixNs: bigint; packets: number } | undefined;
+  private overflow: Gap | undefined;
   private onDrained: (() => void) | undefined;
 
   constructor(
@@ -88,10 +89,7 @@ export class Exporter implements ObservationSink {
       this.submit((encoder) => encoder.gap(fromUnixNs, toUnixNs, packets));
       return;
     }
-    const overflow = (this.overflow ??= { fromUnixNs, toUnixNs, packets: 0 });
-    if (fromUnixNs < overflow.fromUnixNs) overflow.fromUnixNs = fromUnixNs;
-    if (toUnixNs > overflow.toUnixNs) overflow.toUnixNs = toUnixNs;
-    overflow.packets += packets;
+    this.overflow = joinGaps(this.overflow, { fromUnixNs, toUnixNs, packets });
   }
 
   /** Also sends what has been gathered. */

@@ -2,9 +2,10 @@
 import { clockSync } from '../../hal/linux/clocks';
 import { findInterface } from '../../hal/linux/interfaces';
 import { PacketSocket } from '../../hal/linux/packet-socket';
-import { emptyPacket, viewOf } from '../capture/capture-parser';
+import { emptyPacket } from '../capture/capture-parser';
 import { LINK_ETHERNET, LINK_RAW } from '../capture/formats';
 import { isIpEthertype } from '../capture/link-layer';
+import { viewOf } from '../net/bytes';
 import type { Meter } from './meter';
 import type { ObservationSink } from './observation';
 

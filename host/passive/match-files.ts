@@ -5,12 +5,12 @@ import { HopstampError } from '../errors';
 import { Collector } from '../ipfix/collector';
 import { ipfixFileParser } from '../ipfix/ipfix-file';
 import { startsAsIpfix } from '../ipfix/wire';
+import { unixNsOf } from '../time/unix';
 import { versionOf } from './flow';
 import { Importer } from './importer';
 import type { Matcher } from './matcher';
 import { Meter, captureMeter, meterSettings } from './meter';
 import type { MeterOptions } from './meter';
-import { unixNsOf } from './observation';
 import type { ObservationSink } from './observation';
 import { compileFilter } from './selection';
 

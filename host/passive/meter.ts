@@ -6,10 +6,11 @@ import { IpHeaders } from '../capture/ip-headers';
 import { UNKNOWN_LINK, ipStart } from '../capture/link-layer';
 import type { ChunkParser, ReadOptions } from '../capture/read-capture';
 import { HopstampError } from '../errors';
+import { unixNsOf } from '../time/unix';
 import { FLOW_KIND, FLOW_PORTS, flowKind, setAddresses } from './flow';
 import type { FlowKey } from './flow';
-import { Observation, unixNsOf } from './observation';
-import type { IdFunction, MeterSettings, ObservationSink } from './observation';
+import { Observation, joinGaps } from './observation';
+import type { Gap, IdFunction, MeterSettings, ObservationSink } from './observation';
 import { PacketIdentifier } from './packet-id';
 import { compileFilter, filterText, samplingLimit } from './selection';
 import type { Filter } from './selection';
@@ -61,7 +62,7 @@ export class Meter {
   private readonly ip = new IpHeaders();
   private readonly observation = new Observation();
   private readonly latest = { seconds: -1, nanoseconds: 0 };
-  private unreadable: { fromUnixNs: bigint; toUnixNs: bigint; packets: number } | undefined;
+  private unreadable: Gap | undefined;
   private neededSnapBytes = 0;
   private fewestPayloadBytes = Infinity;
   private unknownLinkType = 0;
@@ -173,10 +174,7 @@ export class Meter {
   /** A packet that passed but has no ID leaves a gap, or its twin at the other point would seem lost. */
   private miss(packet: CapturedPacket, reason: keyof Meter['skippedBy']): void {
     const unixNs = unixNsOf(packet.unixSeconds, packet.nanoseconds);
-    const run = (this.unreadable ??= { fromUnixNs: unixNs, toUnixNs: unixNs, packets: 0 });
-    if (unixNs < run.fromUnixNs) run.fromUnixNs = unixNs;
-    if (unixNs > run.toUnixNs) run.toUnixNs = unixNs;
-    run.packets++;
+    this.unreadable = joinGaps(this.unreadable, { fromUnixNs: unixNs, toUnixNs: unixNs, packets: 1 });
     this.skippedBy[reason]++;
   }
 

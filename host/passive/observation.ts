@@ -47,10 +47,18 @@ export interface ObservationSink {
   progress(unixNs: bigint, errorUs: number | undefined): void;
 }
 
-export function unixNsOf(seconds: number, nanoseconds: number): bigint {
-  return BigInt(seconds) * 1_000_000_000n + BigInt(nanoseconds);
+/** A run of packets that went unreported, as `ObservationSink.gap` takes it. */
+export interface Gap {
+  fromUnixNs: bigint;
+  toUnixNs: bigint;
+  packets: number;
 }
 
-export function splitUnixNs(unixNs: bigint): [seconds: number, nanoseconds: number] {
-  return [Number(unixNs / 1_000_000_000n), Number(unixNs % 1_000_000_000n)];
+export function joinGaps(earlier: Gap | undefined, gap: Gap): Gap {
+  if (!earlier) return gap;
+  return {
+    fromUnixNs: gap.fromUnixNs < earlier.fromUnixNs ? gap.fromUnixNs : earlier.fromUnixNs,
+    toUnixNs: gap.toUnixNs > earlier.toUnixNs ? gap.toUnixNs : earlier.toUnixNs,
+    packets: earlier.packets + gap.packets,
+  };
 }

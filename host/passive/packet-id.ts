@@ -8,9 +8,9 @@ import {
   ID_PROTOCOL,
   MAX_ID_PAYLOAD_BYTES,
 } from '../../firmware/wire/meter';
-import { viewOf } from '../capture/capture-parser';
 import { IPV6_HEADER_BYTES } from '../capture/ip-headers';
 import type { IpHeaders } from '../capture/ip-headers';
+import { viewOf } from '../net/bytes';
 import { crc32 } from '../net/crc32';
 import type { IdFunction, Observation } from './observation';
 

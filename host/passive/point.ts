@@ -1,7 +1,7 @@
 // One of the matcher's two inputs: the packets that wait to be merged, and when its meter was not watching.
+import { splitUnixNs } from '../time/unix';
 import { flowHash } from './flow';
 import type { FlowKey } from './flow';
-import { splitUnixNs } from './observation';
 import type { MeterSettings, Observation, ObservationSink } from './observation';
 import { Ring } from './ring';
 

@@ -2,10 +2,10 @@
 import { MessageWriter } from '../ipfix/message-writer';
 import { leastBytes } from '../ipfix/wire';
 import type { Template } from '../ipfix/wire';
+import { splitUnixNs, unixNsOf } from '../time/unix';
 import { FLOW_DESTINATION, FLOW_KIND, FLOW_PORTS, FLOW_SOURCE, protocolOf, versionOf } from './flow';
 import { FlowIds } from './flow-ids';
 import type { ExportedFlow } from './flow-ids';
-import { splitUnixNs, unixNsOf } from './observation';
 import type { MeterSettings, Observation, ObservationSink } from './observation';
 import * as templates from './templates';
 

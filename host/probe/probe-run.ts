@@ -9,7 +9,7 @@ import type { EchoRequest } from '../ipmp/echo-request';
 import { readPlainPacket } from '../net/ipv4';
 import { RoundTrips } from '../stats/round-trips';
 import { Samples, roundTo } from '../stats/samples';
-import { unixNsAt } from '../time/ntp';
+import { unixMsAt } from '../time/unix';
 import { hopDelays, isImpossible } from './hop-delays';
 import { describeIcmpError } from './icmp-error';
 import { MOST_IN_FLIGHT, echoRequestFor } from './options';
@@ -263,7 +263,7 @@ export class ProbeRun {
   }
 
   private resultOf({ sequence, sentUs, reply }: Flight): ProbeResult {
-    const timeUnixMs = Number(unixNsAt(this.clock, sentUs) / 1000n) / 1000;
+    const timeUnixMs = unixMsAt(this.clock, sentUs);
     const probe = { type: 'probe', target: this.settings.target, sequence, timeUnixMs } as const;
     if (!reply) return { ...probe, lost: true, rttUs: null, path: null, hops: [] };
     const { path, atUs } = reply;

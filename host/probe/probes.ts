@@ -2,6 +2,7 @@
 import { randomInt } from 'node:crypto';
 import type { Cancel, HostClock, PacketPort } from '../../hal/host';
 import { HopstampError } from '../errors';
+import type { Tap } from '../net/tapped-port';
 import type { ProbeSettings } from './options';
 import { ProbeRun } from './probe-run';
 import type { ProbeResult, ProbeSummary } from './results';
@@ -9,8 +10,6 @@ import type { ProbeResult, ProbeSummary } from './results';
 const MOST_TARGETS = 64;
 /** How long the last probes get to come back and be mapped, when a run is cut short. */
 const WIND_DOWN_US = 700_000;
-
-export type Tap = (packet: Uint8Array, atUs: number) => void;
 
 export interface ProbeRoute {
   settings: ProbeSettings;

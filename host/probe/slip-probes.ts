@@ -3,8 +3,10 @@ import type { HostClock, PacketPort } from '../../hal/host';
 import { validate } from '../config/json-file';
 import { SerialDevice } from '../net/serial-device';
 import { slipPort } from '../net/slip';
+import { tapped } from '../net/tapped-port';
+import type { Tap } from '../net/tapped-port';
 import { probeOptionsSchema } from './options';
-import { type ProbeRoutes, type Tap, targetPorts } from './probes';
+import { type ProbeRoutes, targetPorts } from './probes';
 
 export async function routesOverSlip(
   line: { path: string; baud: number },
@@ -17,22 +19,13 @@ export async function routesOverSlip(
   );
   const device = new SerialDevice(line.path, line.baud);
   await device.open();
-  const slip = slipPort(device, clock);
-  const listeners: Tap[] = [];
   let tap: Tap | undefined;
+  const slip = tapped(slipPort(device, clock), (packet, atUs) => tap?.(packet, atUs));
+  const listeners: Tap[] = [];
   slip.listen((packet, atUs) => {
-    tap?.(packet, atUs);
     for (const listener of listeners) listener(packet, atUs);
   });
-  const port: PacketPort = {
-    send: (packet, onSent) => {
-      let sentUs = 0;
-      slip.send(packet, (atUs) => (sentUs = atUs));
-      onSent?.(sentUs);
-      tap?.(packet, sentUs);
-    },
-    listen: (listener) => listeners.push(listener),
-  };
+  const port: PacketPort = { ...slip, listen: (listener) => listeners.push(listener) };
   return {
     routes: all.map((settings) => ({ settings, port })),
     tap: (chosen) => (tap = chosen),

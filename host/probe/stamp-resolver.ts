@@ -1,6 +1,6 @@
 // Turns stamps into this host's time by sending Information Requests, a round at a time.
 import type { Cancel, HostClock } from '../../hal/host';
-import { STAMP_BITS } from '../ipmp/dialect';
+import { STAMP_BITS, answersRequests } from '../ipmp/dialect';
 import type { PathRecord } from '../ipmp/echo-reader';
 import { readInfoReply } from '../ipmp/info-reply';
 import type { InfoReply } from '../ipmp/info-reply';
@@ -75,7 +75,7 @@ export class StampResolver {
   resolve(record: PathRecord, done: (time: StampTime | undefined) => void): void {
     const { address, proxy, stamp, addressType } = record;
     const key = `${address} ${proxy ?? ''}`;
-    const answers = (addressType === 'interface' || addressType === 'proxy') && isUnicast(proxy ?? address);
+    const answers = answersRequests(addressType) && isUnicast(proxy ?? address);
     if (stamp !== undefined && !answers && record.timestampType === 'utc') {
       const nowUs = this.clock.nowUs();
       done({

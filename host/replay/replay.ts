@@ -6,7 +6,7 @@ import { nameCounters } from '../controller/counters';
 import type { Counters } from '../controller/counters';
 import { HopstampError } from '../errors';
 import { DEFAULT_PROTOCOLS } from '../ipmp/dialect';
-import { asBuffer } from '../net/ipv4';
+import { asBuffer } from '../net/bytes';
 import { ntpFromUnixNs } from '../time/ntp';
 import { builtFirmware } from '../toolchain/built-firmware';
 import { compiledBundle } from '../toolchain/thumb/compiled-bundle';

@@ -1,8 +1,9 @@
 // 64-bit NTP timestamps. They wrap in February 2036, so each is read as the instant nearest to a known one.
 import type { HostClock } from '../../hal/host';
+import { NS_PER_SECOND, unixNsAt } from './unix';
 
-const UNIX_EPOCH_NS = 2_208_988_800n * 1_000_000_000n;
-const NS_PER_SECOND = 1_000_000_000n;
+export const NTP_UNIX_SECONDS = 2_208_988_800;
+const UNIX_EPOCH_NS = BigInt(NTP_UNIX_SECONDS) * NS_PER_SECOND;
 
 export function ntpFromUnixNs(unixNs: bigint): bigint {
   return BigInt.asUintN(64, (((unixNs + UNIX_EPOCH_NS) << 32n) + NS_PER_SECOND - 1n) / NS_PER_SECOND);
@@ -11,10 +12,6 @@ export function ntpFromUnixNs(unixNs: bigint): bigint {
 export function unixNsFromNtp(ntp: bigint, nearUnixNs: bigint): bigint {
   const near = ((nearUnixNs + UNIX_EPOCH_NS) << 32n) / NS_PER_SECOND;
   return (((near + BigInt.asIntN(64, ntp - near)) * NS_PER_SECOND) >> 32n) - UNIX_EPOCH_NS;
-}
-
-export function unixNsAt(clock: HostClock, atUs: number): bigint {
-  return clock.wallOffsetNs() + BigInt(Math.round(atUs * 1000));
 }
 
 export function ntpAt(clock: HostClock, atUs: number): bigint {

@@ -2,7 +2,7 @@
 // interpreter as much as a statement does.
 import { binary, choice, not } from './subset/fold';
 import { inCallOrder } from './subset/front-end';
-import { expressionsIn, partsOf } from './subset/program';
+import { expressionsIn, hasCall } from './subset/program';
 import type { CoreFunction, Expression, Program, Statement } from './subset/program';
 
 /** Counted in expression nodes. Larger bodies would cost more Storage than they save time. */
@@ -43,7 +43,6 @@ function rebuildStatement(
 }
 
 const isLeaf = ({ kind }: Expression): boolean => kind === 'constant' || kind === 'local' || kind === 'array';
-const hasCall = (node: Expression): boolean => partsOf(node).some(({ kind }) => kind === 'call');
 
 /** The callee's body with these arguments in it; undefined where that would change the order or amount of work. */
 function bodyFor(callee: CoreFunction | undefined, args: readonly Expression[]): Statement[] | undefined {
@@ -58,7 +57,7 @@ function bodyFor(callee: CoreFunction | undefined, args: readonly Expression[]):
   const canMove = ([name, arg]: [string, Expression]): boolean =>
     isLeaf(arg) ||
     (storesNothing &&
-      !hasCall(arg) &&
+      !hasCall([arg]) &&
       parts.filter((part) => part.kind === 'local' && part.name === name).length < 2);
   if (parts.length > LARGEST_BODY || ![...given].every(canMove)) return undefined;
   const arrays = (name: string): string => (given.get(name) as { name: string } | undefined)?.name ?? name;

@@ -3,12 +3,12 @@ import { TEST_TTL } from '../../firmware/wire/twamp';
 import type { HostClock } from '../../hal/host';
 import { UdpSocket as LinuxSocket } from '../../hal/linux/udp-socket';
 import { ntpFromUnixNs } from '../time/ntp';
+import { NS_PER_SECOND, hostUsOf } from '../time/unix';
 import type { Peer } from './addresses';
 import type { UdpSocket } from './network';
 
 /** Datagrams read at a time. Few, since a server has a socket for every session. */
 const SLOTS = 8;
-const NS_PER_SECOND = 1_000_000_000n;
 
 /** The very bits that the addon wrote in its copy of the packet. It rounds the fraction down. */
 function stampOf(unixNs: bigint): bigint {
@@ -20,7 +20,7 @@ export function openKernelSocket({ address, port }: Peer, mostBytes: number, clo
   // One byte more lets a listener tell that a datagram was too long.
   const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes: mostBytes + 1, slots: SLOTS });
   const isWildcard = address === '::' || address === '0.0.0.0';
-  const hostUs = (unixNs: bigint): number => Number(unixNs - clock.wallOffsetNs()) / 1000;
+
   let onFailed: ((reason: string) => void) | undefined;
   return {
     local: { address, port: socket.port },
@@ -33,7 +33,7 @@ export function openKernelSocket({ address, port }: Peer, mostBytes: number, clo
           bytes: arrival.bytes,
           address: arrival.address,
           port: arrival.port,
-          atUs: hostUs(arrival.unixNs),
+          atUs: hostUsOf(clock, arrival.unixNs),
           ttl: arrival.ttl,
           tos: arrival.tos,
           localAddress: isWildcard ? arrival.localAddress : undefined,
@@ -44,7 +44,7 @@ export function openKernelSocket({ address, port }: Peer, mostBytes: number, clo
       const { unixNs, error } = socket.send(
         bytes,
         { address, port, tos, from, stampAt },
-        onSent && ((sentNs) => onSent(hostUs(sentNs))),
+        onSent && ((sentNs) => onSent(hostUsOf(clock, sentNs))),
       );
       if (stampAt !== undefined) bytes.writeBigUInt64BE(stampOf(unixNs), stampAt);
       if (error) onFailed?.(error);

@@ -4,7 +4,8 @@ import { STAMP_BYTES } from '../../firmware/wire/twamp';
 import type { Cancel, HostClock } from '../../hal/host';
 import { Random } from '../../hal/mock/random';
 import { roundTo } from '../stats/samples';
-import { ntpAt, unixNsAt } from '../time/ntp';
+import { ntpAt } from '../time/ntp';
+import { unixMsAt } from '../time/unix';
 import { peerText, withoutZone } from './addresses';
 import type { Peer } from './addresses';
 import { dscpOf, tosOf } from './dscp';
@@ -221,7 +222,7 @@ export class SessionSender {
       target: this.target,
       session: this.plan.session,
       sequence,
-      timeUnixMs: Number(unixNsAt(this.clock, this.sentUsOf(sequence)) / 1000n) / 1000,
+      timeUnixMs: unixMsAt(this.clock, this.sentUsOf(sequence)),
       lost: !delays,
       rttUs: tenths(delays?.rttUs),
       forwardUs: tenths(delays?.forwardUs),

@@ -4,10 +4,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Random } from '../../hal/mock/random';
 import { MessageWriter } from '../../host/ipfix/message-writer';
-import { packageRoot } from '../../host/package-root';
 import { flowTemplate, packetTemplate } from '../../host/passive/templates';
 import { START_SECONDS, ethernet, numbered, pcap, steady } from '../support/captures';
 import { exported, memoryTransport } from '../support/passive';
+import { CLI } from '../support/path-and-time';
 
 const FLOWS = 100;
 const DELAY_NS = 2_500_000;
@@ -44,9 +44,9 @@ function matching(folder: string, packets: number, perSecond: number, runs: numb
   const best = (run: () => ReturnType<typeof timed>) =>
     Array.from({ length: runs }, run).sort((a, b) => a.seconds - b.seconds)[0];
   const copies = files.map((path) => best(() => timed('tcpdump', ['-r', path, '-w', '/dev/null'])));
-  const cli = join(packageRoot, 'dist/host/cli/main.js');
+
   const owd = best(() =>
-    timed(process.execPath, ['-r', join(folder, 'peak.js'), cli, 'owd', ...files, '--json']),
+    timed(process.execPath, ['-r', join(folder, 'peak.js'), CLI, 'owd', ...files, '--json']),
   );
   const {
     matched,

@@ -6,13 +6,13 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { packageRoot } from '../../host/package-root';
 import { TwampClient } from '../../host/twamp/client';
 import { median } from '../support/bad-clocks';
+import { CLI } from '../support/path-and-time';
 import { freePort, twampdArguments } from '../support/twampd';
 
 const HOST = '127.0.0.1';
-const TWAMP = [join(packageRoot, 'dist/host/cli/main.js'), 'twamp'];
+const TWAMP = [CLI, 'twamp'];
 const ROUNDS = 5;
 const run = (program: string, args: string[]) =>
   promisify(execFile)(program, args, { timeout: 60_000, maxBuffer: 1 << 28 });

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
 import { slip } from '../support/bench-board';
 import { numbered } from '../support/captures';
-import { jsonLines, lacks, scratch, start, startHopstamp, until } from '../support/programs';
-import { ptyPair } from '../support/pty';
+import { jsonLines, lacks, scratch, startHopstamp, until } from '../support/programs';
+import { ptyPair, startBoard } from '../support/pty';
 
 it.skipIf(lacks('socat'))(
   "a controller exports two boards' meters to a collector, in real time (needs socat)",
@@ -13,16 +13,8 @@ it.skipIf(lacks('socat'))(
     const [first, second, controlA, controlB] = await Promise.all(
       ['first', 'second', 'a', 'b'].map((name) => ptyPair(folder, name)),
     );
-    for (const args of [
-      ['100', controlA.b, first.b, second.a],
-      ['-50000', controlB.b, second.b],
-    ])
-      start(process.execPath, [
-        '-r',
-        'ts-node/register/transpile-only',
-        join(__dirname, 'board-process.ts'),
-        ...args,
-      ]);
+    startBoard('100', controlA.b, first.b, second.a);
+    startBoard('-50000', controlB.b, second.b);
     const matching = ['--reference', '7', '--monitor', '8', '--json', '--packets'];
     const collector = startHopstamp(['collect', '--listen', 'tcp://127.0.0.1:0', ...matching]);
     await collector.says(/collecting on \S+\n/);

@@ -1,16 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { jsonLines, lacks, scratch, start, startHopstamp } from '../support/programs';
-import { ptyPair } from '../support/pty';
-
-const startBoard = (...args: string[]) =>
-  start(process.execPath, [
-    '-r',
-    'ts-node/register/transpile-only',
-    join(__dirname, 'board-process.ts'),
-    ...args,
-  ]);
+import { jsonLines, lacks, scratch, startHopstamp } from '../support/programs';
+import { ptyPair, startBoard } from '../support/pty';
 
 it.skipIf(lacks('socat'))('the whole loop runs in real time over serial devices (needs socat)', async () => {
   const folder = scratch();

@@ -1,4 +1,3 @@
-import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import {
   configFile,
@@ -10,7 +9,7 @@ import {
 } from '../support/linux-hosts';
 import { type TestHost, TestNetwork, lacksNamespaces } from '../support/namespaces';
 import { lacks, scratch, start, until } from '../support/programs';
-import { ptyPair } from '../support/pty';
+import { ptyPair, startBoard } from '../support/pty';
 
 const state = (host: TestHost) => host.ip('link show', 'address show', 'route show table all');
 const lacksTools = lacks('ping', 'traceroute', 'socat', 'tcpdump', 'tshark');
@@ -79,9 +78,8 @@ describe.skipIf(lacksNamespaces())('behind TUN (needs root and the addon)', () =
       const [line, between, controlA, controlB] = await Promise.all(
         ['line', 'between', 'a', 'b'].map((name) => ptyPair(folder, name)),
       );
-      const board = ['-r', 'ts-node/register/transpile-only', join(__dirname, '../hil/board-process.ts')];
-      start(process.execPath, [...board, '100', controlA.b, line.b, between.a]);
-      start(process.execPath, [...board, '-100', controlB.b, between.b]);
+      startBoard('100', controlA.b, line.b, between.a);
+      startBoard('-100', controlB.b, between.b);
       const config = configFile({
         proxy: '10.255.0.1',
         tun: [{ serial: line.a, address: '10.0.1.1/24' }],

@@ -5,7 +5,7 @@ import { expect } from 'vitest';
 import { packageRoot } from '../../host/package-root';
 import { ipv4, pcap, udp } from './packets';
 import { hopstamp, run, start, startHopstamp } from './programs';
-import { ptyPair } from './pty';
+import { ptyPair, startBoard } from './pty';
 
 export async function expectExamplesToWork(folder: string) {
   const page = readFileSync(join(packageRoot, 'docs/api.md'), 'utf8');
@@ -36,8 +36,7 @@ export async function expectExamplesToWork(folder: string) {
   };
 
   const [control, wire] = [await ptyPair(folder, 'control'), await ptyPair(folder, 'wire')];
-  const board = join(packageRoot, 'test/hil/board-process.ts');
-  start(process.execPath, ['-r', 'ts-node/register/transpile-only', board, '50', control.b, wire.b]);
+  startBoard('50', control.b, wire.b);
   expect(await outputOf('board.mjs', control.a, wire.a)).toMatch(/^echo 10.0.1.2: -?[\d.]+ ±[\d.]+ µs\n/);
 
   const server = startHopstamp(['twamp', 'server', '--listen', '127.0.0.1:0']);

@@ -1,11 +1,9 @@
 // Test hosts in network namespaces of their own. They are joined only to each other, so nothing can leave.
 import { spawnSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { join } from 'node:path';
 import { addonProblem } from '../../hal/linux/binding';
-import { packageRoot } from '../../host/package-root';
+import { CLI } from './path-and-time';
 
-const CLI = join(packageRoot, 'dist/host/cli/main.js');
 const canMakeNamespaces = () => spawnSync('unshare', ['--net', 'ip', 'link']).status === 0;
 
 /** For `skipIf`. Under `.ci/run` a test that cannot run fails instead. */

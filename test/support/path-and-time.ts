@@ -1,6 +1,9 @@
 // What benchmarks share with tests. They cannot load vitest, as programs.ts does.
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
+import { packageRoot } from '../../host/package-root';
+
+export const CLI = join(packageRoot, 'dist/host/cli/main.js');
 
 /** Where a program, or a firmware image, is on the PATH. */
 export const onPath = (name: string) =>

@@ -4,12 +4,9 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { packageRoot } from '../../host/package-root';
-import { has, until } from './path-and-time';
+import { CLI, has, until } from './path-and-time';
 
-export { has, until };
-
-export const CLI = join(packageRoot, 'dist/host/cli/main.js');
+export { CLI, has, until };
 
 /** For `skipIf`, with programs that `.ci/run` installs: there a missing one fails the test instead. */
 export const lacks = (...programs: string[]) => !process.env.HOPSTAMP_TEST_ALL && !programs.every(has);

@@ -12,3 +12,12 @@ export async function ptyPair(folder: string, name: string) {
   await until(() => existsSync(a) && existsSync(b));
   return { a, b, unplug: () => socat.stop('SIGTERM') };
 }
+
+/** The built firmware as a process. Arguments: drift in ppm, the control device, then a device for each SLIP port. */
+export const startBoard = (...args: string[]) =>
+  start(process.execPath, [
+    '-r',
+    'ts-node/register/transpile-only',
+    join(__dirname, '../hil/board-process.ts'),
+    ...args,
+  ]);

@@ -14,13 +14,12 @@ import { DelayRun } from '../delay-run';
 import { FileWork } from '../file-work';
 import { addMetricsFlag, startMetrics } from '../metrics-flag';
 import type { MetricsFlag } from '../metrics-flag';
-import { EXIT_NO_REPLY, addFormatFlags, notice, printJson, warn } from '../output';
+import { EXIT_NO_REPLY, addFormatFlags, interrupted, notice, printJson, warn } from '../output';
 import type { FormatFlags } from '../output';
 import { addExportFlags, addMatchFlags, closeExport, keepPace, openExport } from '../passive-flags';
 import type { ExportFlags, MatchFlags } from '../passive-flags';
 import { ProblemLog } from '../problem-log';
 import { RecordPrinter } from '../record-printer';
-import { interruptedOrAfter } from '../stop-after';
 
 interface Flags extends FormatFlags, MetricsFlag, MatchFlags, ExportFlags {
   read?: string;
@@ -84,7 +83,7 @@ async function collectLive(
   onProblem: (text: string) => void,
   tick: () => void,
 ): Promise<void> {
-  const stopped = interruptedOrAfter(flags.duration);
+  const stopped = interrupted(flags.duration);
   const listeners = [];
   for (const url of flags.listen!) {
     const listener = await listen(url, collector, { ...flagsFor(url, flags), onProblem });

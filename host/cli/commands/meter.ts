@@ -14,7 +14,7 @@ import { FileWork } from '../file-work';
 import { LiveView } from '../live-view';
 import { addMetricsFlag, startMetrics } from '../metrics-flag';
 import type { MetricsFlag } from '../metrics-flag';
-import { csvLine, notice, warn } from '../output';
+import { csvLine, interrupted, notice, warn } from '../output';
 import type { FormatFlags } from '../output';
 import {
   addExportFlags,
@@ -26,7 +26,6 @@ import {
 } from '../passive-flags';
 import type { ExportFlags, SelectionFlags } from '../passive-flags';
 import { ProblemLog } from '../problem-log';
-import { interruptedOrAfter } from '../stop-after';
 
 interface Flags extends FormatFlags, MetricsFlag, SelectionFlags, ExportFlags, InterfaceOptions {
   read?: string;
@@ -125,7 +124,7 @@ async function meterInterface(
   }))!;
   const run = { exporter, live, meter: new Meter(exporter, options) };
   addMetrics(metrics, run);
-  const stopped = interruptedOrAfter(flags.duration);
+  const stopped = interrupted(flags.duration);
   live.start(run.meter, exporter);
   notice(`metering ${name} as domain ${flags.domain}`);
   const ticker = setInterval(() => view.update(), 500);

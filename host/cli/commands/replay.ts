@@ -5,8 +5,10 @@ import { pcapHeader, pcapRecord } from '../../capture/pcap-writer';
 import type { PcapResolution } from '../../capture/pcap-writer';
 import { CaptureParser } from '../../capture/capture-parser';
 import { OutputFile } from '../../output-file';
+import { PROGRAMS } from '../../replay/engines';
 import { Replay, replayConfiguration, replayEngine } from '../../replay/replay';
 import type { EngineName } from '../../replay/replay';
+import { unixNsOf } from '../../time/unix';
 import { addExamples, ipv4Address } from '../arguments';
 import { readWholeFile } from '../file-work';
 import { notice, print, printJson, warn } from '../output';
@@ -41,10 +43,7 @@ async function replayInto(output: OutputFile, input: string, flags: Flags): Prom
     if (start === UNKNOWN_LINK) unknownLinks.add(packet.linkType);
     if (start < 0) totals.skipped++;
     else
-      replay.feed(
-        packet.bytes.subarray(start, packet.end),
-        BigInt(packet.unixSeconds) * 1_000_000_000n + BigInt(packet.nanoseconds),
-      );
+      replay.feed(packet.bytes.subarray(start, packet.end), unixNsOf(packet.unixSeconds, packet.nanoseconds));
   });
   await readWholeFile(input, () => parser);
   const counters = replay.finish();
@@ -76,7 +75,7 @@ async function replayFile(input: string, flags: Flags): Promise<void> {
 }
 
 export function define(command: Command): void {
-  const engines = ['node', 'duktape', 'espruino', 'jerry', 'thumb'];
+  const engines = ['node', ...Object.keys(PROGRAMS), 'thumb'];
   command
     .description('push a capture through the built firmware, and save what the board sends')
     .argument('<capture>', 'pcap or pcapng, gzipped or not; - for standard input')

@@ -94,8 +94,12 @@ function operandsOf(expression: Expression): Expression[] {
 }
 
 /** An expression and all that is inside it. */
-export function partsOf(expression: Expression): Expression[] {
+function partsOf(expression: Expression): Expression[] {
   return [expression, ...operandsOf(expression).flatMap(partsOf)];
+}
+
+export function hasCall(expressions: readonly Expression[]): boolean {
+  return expressions.flatMap(partsOf).some(({ kind }) => kind === 'call');
 }
 
 function statementsIn(block: readonly Statement[]): Statement[] {

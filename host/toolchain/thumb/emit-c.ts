@@ -1,7 +1,6 @@
 // Writes the core as C with JavaScript's meaning: operands from left to right, and no index outside its buffer.
 // The range check has shown that every value fits an int, so the operators themselves need no help.
 import { inlineHelpers } from '../inline';
-import { partsOf } from '../subset/program';
 import type {
   Access,
   CoreArray,
@@ -11,6 +10,7 @@ import type {
   Program,
   Statement,
 } from '../subset/program';
+import { hasCall } from '../subset/program';
 
 const ELEMENT_TYPES = { Uint8Array: 'u8', Uint16Array: 'u16' } as const;
 
@@ -21,10 +21,6 @@ const variable = (name: string): string => `v_${name}`;
 
 function isArray({ type }: Parameter): boolean {
   return type in ELEMENT_TYPES;
-}
-
-function hasCall(expressions: readonly Expression[]): boolean {
-  return expressions.flatMap(partsOf).some(({ kind }) => kind === 'call');
 }
 
 class FunctionWriter {

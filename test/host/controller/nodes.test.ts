@@ -2,7 +2,7 @@ import { expect, it } from 'vitest';
 import { serviceFields } from '../../../host/controller/config';
 import { NodeSession } from '../../../host/controller/node-session';
 import { readEcho } from '../../../host/ipmp/echo-reader';
-import { asBuffer } from '../../../host/net/ipv4';
+import { asBuffer } from '../../../host/net/bytes';
 import { chain } from '../../support/chain';
 import { z } from 'zod';
 

@@ -110,8 +110,8 @@ export class BoardSession {
   }
 
   /**
-   * Calls `done(true)` once the clock is mapped up to this moment, which also shows that the board has not
-   * restarted unnoticed. Calls `done(false)` when the board stays silent.
+   * Calls `done(true)` once the stamp of any event up to this moment can be mapped, which also shows that the
+   * board has not restarted unnoticed. Calls `done(false)` when the board stays silent.
    */
   whenMapped(done: (confirmed: boolean) => void): void {
     if (!this.up) {
@@ -275,7 +275,9 @@ export class BoardSession {
     this.earlier = reply;
     if (this.board.reflector) this.sendRealTime();
     this.sampled++;
-    while (earlier && this.waiters[0] && this.waiters[0].sinceUs <= earlier.sentUs) {
+    if (!earlier || this.waiters.length === 0) return;
+    const coveredToUs = earlier.sentUs - this.history.stampLeadUs();
+    while (this.waiters[0] && this.waiters[0].sinceUs <= coveredToUs) {
       const waiter = this.waiters.shift()!;
       waiter.cancel();
       waiter.done(true);

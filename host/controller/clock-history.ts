@@ -162,6 +162,12 @@ export class ClockHistory {
     return mapped && { ...mapped, stamp };
   }
 
+  /** How far past its event a recent stamp may lie, and so how much further the clock must be mapped to hold it. */
+  stampLeadUs(): number {
+    const run = this.current?.run;
+    return run ? run.stampErrorUs(run.last.boardUs, run.last.boardUs) : 0;
+  }
+
   /** Up to `most` points, oldest first, that end at the newest mapped reading and can be interpolated between. */
   recentPoints(most: number): MappedStamp[] {
     const { current } = this;

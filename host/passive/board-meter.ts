@@ -111,8 +111,10 @@ export class BoardMeter {
   private deliverMapped(): void {
     const { batches, clock } = this;
     if (batches.length === 0) return;
-    const mappedToUs = this.session.history.latest()?.mapped.hostUs ?? -Infinity;
-    const readyToUs = Math.max(mappedToUs, clock.nowUs() - MAPPING_PATIENCE_US);
+    const { history } = this.session;
+    const mapped = history.latest()?.mapped;
+    const coveredToUs = mapped ? mapped.hostUs - mapped.errorUs - history.stampLeadUs() : -Infinity;
+    const readyToUs = Math.max(coveredToUs, clock.nowUs() - MAPPING_PATIENCE_US);
     while (batches[0] && batches[0].receivedUs <= readyToUs) this.deliver(batches.shift()!);
     if (clock.nowUs() - this.reportedUs >= PROGRESS_US) this.reportProgress();
   }

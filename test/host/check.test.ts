@@ -40,6 +40,13 @@ it("runs over the control link alone, and leaves the board's own configuration i
   expect(answers).toHaveLength(1);
 });
 
+it('passes a NIC whose transmit times lie well ahead, as far as it says', async () => {
+  const promiseLate = (board, clock) => {
+    board.nics[0].transmitTime = (into) => (board.clock.readAt(clock.nowUs() + 450_000, into), 1);
+  };
+  expect((await kitOn(promiseLate)).failed).toEqual([]);
+});
+
 it.each([
   [
     'a NIC that spoils a byte',

@@ -35,6 +35,21 @@ it('a 2003 reply is laid out as section 2.2.2 draws it, with a point for each st
   expect(accuracyUs).toBeLessThan(200);
 });
 
+it('a stamp that is still in the future when it is asked about is mapped, if it claims no better', () => {
+  const lab = chain([{ nic: { stampJitterUs: 600_000 } }]);
+  const answers = [];
+  lab.host.listen((packet) => {
+    const bytes = Buffer.from(packet);
+    if (bytes.subarray(12, 16).equals(address('10.255.0.1'))) answers.push(bytes.readBigUInt64BE(64) !== 0n);
+    else lab.host.send(toProxy('10.0.1.2', { flags: 0x40, rest: asking([bytes.subarray(42, 47)]) }));
+  });
+  for (let i = 0; i < 10; i++) {
+    lab.host.send(ipv4(253, echo2003(), { to: '10.0.1.2' }));
+    lab.simulation.run(2);
+  }
+  expect(answers).toEqual(Array(10).fill(true));
+});
+
 it('a 1998 reply has recent points and BER performance data', () => {
   const lab = chain([{}], { settleSeconds: 60 });
   const [reply] = exchange(lab, ipv4(254, infoRequest1998(), { to: '10.0.1.2' }));

@@ -102,6 +102,13 @@ test.each([
   60_000,
 );
 
+test('records whose coarse times lie after their drain wait for the clock to be mapped that far', () => {
+  const run = meteredLab({ monitor: { nic: { stampJitterUs: 600_000 } } });
+  run.send(100, 20);
+  run.lab.simulation.run(3);
+  expect(run.meters[1].stats).toEqual({ records: 100, overflows: 0, unmapped: 0 });
+});
+
 test('a ring that overflows is counted, and is never network loss', () => {
   const run = meteredLab({ monitor: { serial: { baud: 38_400 } } });
   run.send(1500, 300);

@@ -1,7 +1,6 @@
 // Tells a board how its clock maps to real time, for its reflector.
 import * as wire from '../../firmware/wire/control';
 import type { HostClock } from '../../hal/host';
-import { knownClockErrorUs } from '../time/clock-error';
 import { ntpAt, ntpFromUs } from '../time/ntp';
 import { errorEstimate } from '../twamp/error-estimate';
 import type { ClockHistory } from './clock-history';
@@ -19,7 +18,7 @@ export function realTimeMessage(
   if (!latest) return undefined;
   const { fit, reading, mapped } = latest;
   const sync = clock.syncState?.();
-  const hostErrorUs = clock.wallErrorUs + Math.max(hostClockErrorUs, knownClockErrorUs(clock));
+  const hostErrorUs = clock.wallErrorUs + Math.max(hostClockErrorUs, sync?.synchronised ? sync.errorUs : 0);
   const errorUs = mapped.errorUs + fit.rateError * wire.REAL_TIME_SECONDS * 1e6 + hostErrorUs;
   const body = Buffer.alloc(wire.REAL_TIME_BYTES);
   body.writeBigUInt64BE(BigInt.asUintN(64, reading - ntpFromUs(BACKDATE_US)), wire.REAL_TIME_READING);

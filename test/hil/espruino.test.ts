@@ -18,7 +18,8 @@ const flashArguments = (port: string, ...lines: string[]) => [
 async function flash(port: string, ...lines: string[]) {
   const { status, stdout, stderr } = await command(...flashArguments(port, ...lines));
   expect([status, stderr]).toEqual([0, expect.stringContaining('verified CRC-32')]);
-  expect(stdout.trim().split('\n').at(-1)).toMatch(new RegExp(`^hello .* ${lines.length} ports?,`));
+  const ports = lines.length === 1 ? '1 port' : `${lines.length} ports`;
+  expect(stdout.trim().split('\n').at(-1)).toMatch(new RegExp(`^hello .* ${ports},`));
 }
 
 describe.skipIf(!has('espruino') || !has('socat'))(

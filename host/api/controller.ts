@@ -1,8 +1,8 @@
 import type { z } from 'zod';
-import { readJsonFile, validate } from '../config/json-file';
-import { controllerConfigSchema } from '../controller/config';
-import { startService } from '../controller/service';
-import type { ControllerHooks, RunningController } from '../controller/service';
+import { readJsonFile, validate } from '../base/config/json-file';
+import { controllerConfigSchema } from '../ipmp/controller/config';
+import { startService } from '../ipmp/controller/service';
+import type { ControllerHooks, RunningController } from '../ipmp/controller/service';
 
 export type ControllerConfigInput = z.input<typeof controllerConfigSchema>;
 

@@ -4,12 +4,12 @@ export type {
   ControllerHooks,
   ControllerStatus,
   RunningController,
-} from '../controller/service';
-export { HopstampError } from '../errors';
-export type { DelaySummary } from '../passive/matcher';
-export type { ProbeResult, ProbeSummary } from '../probe/results';
-export type { Distribution } from '../stats/samples';
-export type { TwampProbe, TwampSummary } from '../twamp/results';
+} from '../ipmp/controller/service';
+export { HopstampError } from '../base/errors';
+export type { DelaySummary } from '../passive/match/matcher';
+export type { ProbeResult, ProbeSummary } from '../ipmp/probe/results';
+export type { Distribution } from '../base/stats/samples';
+export type { TwampProbe, TwampSummary } from '../twamp/client/results';
 export { startController } from './controller';
 export type { ControllerConfigInput } from './controller';
 export { collectIpfix, oneWayDelay, readIpfix } from './ipfix';

@@ -1,16 +1,16 @@
 import { z } from 'zod';
-import { parseFile } from '../capture/read-capture';
-import { validate } from '../config/json-file';
-import { Collector } from '../ipfix/collector';
-import { exportParser } from '../ipfix/ipfix-file';
-import { listen } from '../ipfix/listener';
-import type { ListenOptions, Listener } from '../ipfix/listener';
-import { fieldsOf } from '../ipfix/values';
-import type { Fields } from '../ipfix/values';
-import { matchFiles } from '../passive/match-files';
-import { DEFAULT_WINDOW_SECONDS, Matcher } from '../passive/matcher';
-import type { DelaySummary } from '../passive/matcher';
-import type { Filter } from '../passive/selection';
+import { parseFile } from '../base/capture/read-capture';
+import { validate } from '../base/config/json-file';
+import { Collector } from '../passive/ipfix/collector';
+import { exportParser } from '../passive/ipfix/ipfix-file';
+import { listen } from '../passive/ipfix/listener';
+import type { ListenOptions, Listener } from '../passive/ipfix/listener';
+import { fieldsOf } from '../passive/ipfix/values';
+import type { Fields } from '../passive/ipfix/values';
+import { matchFiles } from '../passive/match/match-files';
+import { DEFAULT_WINDOW_SECONDS, Matcher } from '../passive/match/matcher';
+import type { DelaySummary } from '../passive/match/matcher';
+import type { Filter } from '../passive/meter/selection';
 
 export interface IpfixRecord {
   exporter: string;

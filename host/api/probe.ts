@@ -1,9 +1,9 @@
-import { routesOverIp } from '../probe/ip-probes';
-import type { IpProbeOptions } from '../probe/ip-probes';
-import { Probes } from '../probe/probes';
-import type { ProbeResult, ProbeSummary } from '../probe/results';
-import { routesOverSlip } from '../probe/slip-probes';
-import { SystemClock } from '../time/system-clock';
+import { routesOverIp } from '../ipmp/probe/ip-probes';
+import type { IpProbeOptions } from '../ipmp/probe/ip-probes';
+import { Probes } from '../ipmp/probe/probes';
+import type { ProbeResult, ProbeSummary } from '../ipmp/probe/results';
+import { routesOverSlip } from '../ipmp/probe/slip-probes';
+import { SystemClock } from '../base/clocks/system-clock';
 import { finishingOnAbort } from './abort';
 
 export interface ProbeCallOptions extends IpProbeOptions {

@@ -1,6 +1,6 @@
-import { TwampClient } from '../twamp/client';
-import type { TwampClientOptions } from '../twamp/client-options';
-import type { TwampProbe, TwampSummary } from '../twamp/results';
+import { TwampClient } from '../twamp/client/client';
+import type { TwampClientOptions } from '../twamp/client/client-options';
+import type { TwampProbe, TwampSummary } from '../twamp/client/results';
 import { finishingOnAbort } from './abort';
 
 export interface TwampCallOptions extends Omit<TwampClientOptions, 'host'> {

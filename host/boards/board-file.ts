@@ -2,10 +2,10 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
 import { z } from 'zod';
-import { fileHeader } from '../config/fields';
-import { didYouMean, readJsonFile } from '../config/json-file';
-import { HopstampError } from '../errors';
-import { packageRoot } from '../package-root';
+import { fileHeader } from '../base/config/fields';
+import { didYouMean, readJsonFile } from '../base/config/json-file';
+import { HopstampError } from '../base/errors';
+import { packageRoot } from '../base/package-root';
 
 const word = z.string().regex(/^\w{1,24}$/, 'use the name that the runtime gives it, such as Serial1 or B7');
 const seconds = z.number().min(0).max(0.5);

@@ -1,11 +1,11 @@
 // One board's program: the core with the features asked for, its runtime's HAL, and the lines that join them.
 import type { BoardFacts, SpiFacts, UartFacts } from '../../hal/facts';
-import { HopstampError } from '../errors';
-import { bundleFirmware, readCoreWith } from '../toolchain/bundle';
-import type { Settings } from '../toolchain/subset/front-end';
-import type { Program } from '../toolchain/subset/program';
-import { emitLoader } from '../toolchain/thumb/emit-loader';
-import { thumbImage } from '../toolchain/thumb/images';
+import { HopstampError } from '../base/errors';
+import { bundleFirmware, readCoreWith } from '../compiler/bundle';
+import type { Settings } from '../compiler/subset/front-end';
+import type { Program } from '../compiler/subset/program';
+import { emitLoader } from '../compiler/thumb/emit-loader';
+import { thumbImage } from '../compiler/thumb/images';
 import type { Board } from './board-file';
 import { planNics } from './nics';
 import type { NicPlan } from './nics';

@@ -1,8 +1,8 @@
 // Which network interfaces a build has, and the facts that each one's driver needs.
 import { MAX_PORTS } from '../../firmware/wire/config';
 import type { SpiFacts, UartFacts } from '../../hal/facts';
-import { didYouMean } from '../config/json-file';
-import { HopstampError } from '../errors';
+import { didYouMean } from '../base/config/json-file';
+import { HopstampError } from '../base/errors';
 import type { Board } from './board-file';
 
 export type NicPlan =

@@ -2,10 +2,10 @@
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
-import { HopstampError, fileError } from '../errors';
-import { packageRoot } from '../package-root';
-import { addExamples } from './arguments';
-import { EXIT_FAILURE, notice } from './output';
+import { HopstampError, fileError } from '../base/errors';
+import { packageRoot } from '../base/package-root';
+import { addExamples } from './terminal/arguments';
+import { EXIT_FAILURE, notice } from './terminal/output';
 
 /** Each file in commands/ is one command, under the file's name. */
 interface CommandModule {

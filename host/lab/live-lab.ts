@@ -2,8 +2,8 @@
 import type { HostClock } from '../../hal/host';
 import { inNamespace } from '../../hal/linux/namespace';
 import type { TunDevice } from '../../hal/linux/tun-device';
-import { openTun } from '../net/tun';
-import { unixNsAt } from '../time/unix';
+import { openTun } from '../base/net/tun';
+import { unixNsAt } from '../base/clocks/unix';
 import type { Lab } from './lab';
 import { PROBE_HOST, type Topology } from './topology';
 import { attachmentsOf } from './wiring';

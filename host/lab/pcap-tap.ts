@@ -1,6 +1,6 @@
 import type { MockLink } from '../../hal/mock/link';
-import { pcapHeader, pcapRecord } from '../capture/pcap-writer';
-import { unixNsAt } from '../time/unix';
+import { pcapHeader, pcapRecord } from '../base/capture/pcap-writer';
+import { unixNsAt } from '../base/clocks/unix';
 
 /** Records a mock link in both directions, each packet at its arrival, up to `mostPackets`. */
 export class PcapTap {

@@ -1,10 +1,10 @@
 // The lab's topology file.
 import { z } from 'zod';
 import { MAX_PORTS } from '../../firmware/wire/config';
-import { behaviourFields, mtuField, routeField, stampFields } from '../config/board-settings';
-import { addressField, crossCheck, fileHeader, nameField } from '../config/fields';
-import { didYouMean } from '../config/json-file';
-import { serviceFields } from '../controller/config';
+import { behaviourFields, mtuField, routeField, stampFields } from '../ipmp/board/board-settings';
+import { addressField, crossCheck, fileHeader, nameField } from '../base/config/fields';
+import { didYouMean } from '../base/config/json-file';
+import { serviceFields } from '../ipmp/controller/config';
 
 /** The measuring host's name in links. */
 export const PROBE_HOST = 'probe';

@@ -2,11 +2,11 @@
 import { IP_PROTOCOL } from '../../firmware/wire/ipv4';
 import type { HostClock } from '../../hal/host';
 import type { MockNic } from '../../hal/mock/nic';
-import { dialectOf } from '../ipmp/dialect';
-import type { Protocols } from '../ipmp/dialect';
-import { readEcho } from '../ipmp/echo-reader';
-import type { PathRecord } from '../ipmp/echo-reader';
-import { asBuffer } from '../net/bytes';
+import { dialectOf } from '../ipmp/messages/dialect';
+import type { Protocols } from '../ipmp/messages/dialect';
+import { readEcho } from '../ipmp/messages/echo-reader';
+import type { PathRecord } from '../ipmp/messages/echo-reader';
+import { asBuffer } from '../base/net/bytes';
 
 const MOST_RECORDS = 1 << 16;
 /** No probe is waited for longer than this. */

@@ -8,10 +8,10 @@ import { MockSerialCable, serialOn } from '../../hal/mock/serial';
 import type { MockSerialOptions } from '../../hal/mock/serial';
 import type { Simulation } from '../../hal/mock/simulation';
 import { MockStore } from '../../hal/mock/store';
-import { nameCounters } from '../controller/counters';
-import type { Counters } from '../controller/counters';
-import { newFirmwareInstance } from './firmware-instance';
-import type { FirmwareInstance } from './firmware-instance';
+import { nameCounters } from '../ipmp/board/counters';
+import type { Counters } from '../ipmp/board/counters';
+import { newFirmwareInstance } from '../base/firmware/firmware-instance';
+import type { FirmwareInstance } from '../base/firmware/firmware-instance';
 
 export interface VirtualBoardOptions {
   clock?: MockClockOptions;

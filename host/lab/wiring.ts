@@ -1,8 +1,8 @@
 // Gives a topology its addresses and shortest-path routes.
-import { checkBoard } from '../config/board-settings';
-import type { Route } from '../config/board-settings';
-import type { SessionBoard } from '../controller/board-session';
-import { HopstampError } from '../errors';
+import { checkBoard } from '../ipmp/board/board-settings';
+import type { Route } from '../ipmp/board/board-settings';
+import type { SessionBoard } from '../ipmp/controller/board-session';
+import { HopstampError } from '../base/errors';
 import type { Topology, TopologyBoard } from './topology';
 
 export interface Attachment {

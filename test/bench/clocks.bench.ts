@@ -1,4 +1,4 @@
-import { errorOf, labWith, median } from '../support/bad-clocks';
+import { errorOf, labWith, median } from '../support/lab/bad-clocks';
 
 /** How close measured hop delays come to the simulation's truth. */
 export default function () {

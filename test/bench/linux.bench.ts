@@ -6,11 +6,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { IPMP_PACKET_ID } from '../../firmware/wire/ipmp2003';
-import { writeEchoRequest } from '../../host/ipmp/echo-request';
-import { echoRequestFor, probeOptionsSchema } from '../../host/probe/options';
-import { median } from '../support/bad-clocks';
-import { MEMORY_FLAGS, memoryOf } from '../support/heap';
-import { type TestHost, TestNetwork, lacksNamespaces, row } from '../support/namespaces';
+import { writeEchoRequest } from '../../host/ipmp/messages/echo-request';
+import { echoRequestFor, probeOptionsSchema } from '../../host/ipmp/probe/options';
+import { median } from '../support/lab/bad-clocks';
+import { MEMORY_FLAGS, memoryOf } from '../support/base/heap';
+import { type TestHost, TestNetwork, lacksNamespaces, row } from '../support/base/namespaces';
 
 const PROBES = 1000;
 const INTERVAL = '0.01';

@@ -3,11 +3,11 @@ import { closeSync, mkdtempSync, openSync, rmSync, writeFileSync, writeSync } fr
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Random } from '../../hal/mock/random';
-import { MessageWriter } from '../../host/ipfix/message-writer';
-import { flowTemplate, packetTemplate } from '../../host/passive/templates';
-import { START_SECONDS, ethernet, numbered, pcap, steady } from '../support/captures';
-import { exported, memoryTransport } from '../support/passive';
-import { CLI } from '../support/path-and-time';
+import { MessageWriter } from '../../host/passive/ipfix/message-writer';
+import { flowTemplate, packetTemplate } from '../../host/passive/records/templates';
+import { START_SECONDS, ethernet, numbered, pcap, steady } from '../support/base/captures';
+import { exported, memoryTransport } from '../support/passive/passive';
+import { CLI } from '../support/base/path-and-time';
 
 const FLOWS = 100;
 const DELAY_NS = 2_500_000;

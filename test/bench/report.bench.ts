@@ -3,7 +3,7 @@ import { appendFileSync, createReadStream, mkdtempSync, rmSync, statSync } from 
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
-import { CLI } from '../support/path-and-time';
+import { CLI } from '../support/base/path-and-time';
 
 /** A report on a million probes of seven hops each, beside only parsing their JSON. */
 export default async function () {

@@ -1,4 +1,4 @@
-import { soak } from '../support/soak';
+import { soak } from '../support/lab/soak';
 
 const HOURS = 48;
 

@@ -6,10 +6,10 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
-import { TwampClient } from '../../host/twamp/client';
-import { median } from '../support/bad-clocks';
-import { CLI } from '../support/path-and-time';
-import { freePort, twampdArguments } from '../support/twampd';
+import { TwampClient } from '../../host/twamp/client/client';
+import { median } from '../support/lab/bad-clocks';
+import { CLI } from '../support/base/path-and-time';
+import { freePort, twampdArguments } from '../support/twamp/twampd';
 
 const HOST = '127.0.0.1';
 const TWAMP = [CLI, 'twamp'];

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { readBoard } from '../../host/boards/board-file';
 import { buildFirmware } from '../../host/boards/firmware-build';
-import { median } from '../support/bad-clocks';
-import { slip } from '../support/bench-board';
-import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/espruino-qemu';
-import { echo2003, ipv4 } from '../support/packets';
+import { median } from '../support/lab/bad-clocks';
+import { slip } from '../support/boards/bench-board';
+import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/boards/espruino-qemu';
+import { echo2003, ipv4 } from '../support/base/packets';
 
 const FRAME = slip(ipv4(253, echo2003({ room: 88 })));
 // wfi; subs r0, #1; bne; bx lr. Sleeping through n interrupts lets a frame queue up, as on a busy board, for free.

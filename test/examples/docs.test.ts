@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it } from 'vitest';
-import { packageRoot } from '../../host/package-root';
-import { hopstamp } from '../support/programs';
+import { packageRoot } from '../../host/base/package-root';
+import { hopstamp } from '../support/base/programs';
 
 const filesIn = (folder: string, ending: string) =>
   readdirSync(join(packageRoot, folder), { recursive: true })

@@ -11,9 +11,9 @@ import {
 import { dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { describe, expect, it } from 'vitest';
-import { packageRoot } from '../../host/package-root';
-import { expectExamplesToWork } from '../support/doc-examples';
-import { run, scratch, start } from '../support/programs';
+import { packageRoot } from '../../host/base/package-root';
+import { expectExamplesToWork } from '../support/base/doc-examples';
+import { run, scratch, start } from '../support/base/programs';
 
 const environment = Object.fromEntries(
   Object.entries(process.env).filter(

@@ -2,9 +2,9 @@ import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import * as api from '../../host/api';
-import { packageRoot } from '../../host/package-root';
-import { expectExamplesToWork } from '../support/doc-examples';
-import { lacks, scratch } from '../support/programs';
+import { packageRoot } from '../../host/base/package-root';
+import { expectExamplesToWork } from '../support/base/doc-examples';
+import { lacks, scratch } from '../support/base/programs';
 
 it('exports only what its page describes', () => {
   expect(Object.keys(api).sort()).toEqual([

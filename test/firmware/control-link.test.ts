@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { benchBoard, message, slip, unslip } from '../support/bench-board';
-import { echo1998, echo2003, hex, infoRequest1998, ipv4, udp, words } from '../support/packets';
+import { benchBoard, message, slip, unslip } from '../support/boards/bench-board';
+import { echo1998, echo2003, hex, infoRequest1998, ipv4, udp, words } from '../support/base/packets';
 
 const [HELLO, CONFIGURE, COUNTERS, CLOCK, EPOCH, SEND] = [1, 2, 4, 5, 6, 7];
 const refusal = (sequence: number, reason: number) => message(0xff, sequence, Buffer.of(reason));

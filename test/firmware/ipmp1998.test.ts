@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
-import { TWO_PORTS, benchBoard } from '../support/bench-board';
-import { echo1998, hex, infoRequest1998, ipv4, sealed, sum } from '../support/packets';
+import { TWO_PORTS, benchBoard } from '../support/boards/bench-board';
+import { echo1998, hex, infoRequest1998, ipv4, sealed, sum } from '../support/base/packets';
 
 const RECORD = '0a000102 e1234567 89abcdef';
 

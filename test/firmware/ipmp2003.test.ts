@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { TWO_PORTS, benchBoard, unslip } from '../support/bench-board';
-import { A, D, F, R, T, echo2003, hex, infoRequest2003, ipv4, sum } from '../support/packets';
+import { TWO_PORTS, benchBoard, unslip } from '../support/boards/bench-board';
+import { A, D, F, R, T, echo2003, hex, infoRequest2003, ipv4, sum } from '../support/base/packets';
 
 const probe = (fields = {}, header = {}) => ipv4(253, echo2003(fields), header);
 const toBoard = (fields = {}) => probe(fields, { to: '10.0.1.2' });

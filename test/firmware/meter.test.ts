@@ -1,11 +1,11 @@
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { describeFlow } from '../../host/passive/flow';
-import { benchBoard } from '../support/bench-board';
-import { numbered } from '../support/captures';
-import { hex, ipv4, words } from '../support/packets';
-import { observed } from '../support/passive';
+import { describeFlow } from '../../host/passive/meter/flow';
+import { benchBoard } from '../support/boards/bench-board';
+import { numbered } from '../support/base/captures';
+import { hex, ipv4, words } from '../support/base/packets';
+import { observed } from '../support/passive/passive';
 
 function meteringBoard(meter = {}) {
   const board = benchBoard({ meter });

@@ -1,10 +1,10 @@
 import { compileFunction } from 'node:vm';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { builtFirmware } from '../../host/toolchain/built-firmware';
-import { TWO_PORTS, benchBoard, message, slip } from '../support/bench-board';
-import { mixedPackets } from '../support/mixed-packets';
-import { R, T, echo1998, echo2003, hex, ipv4, sum, words } from '../support/packets';
+import { builtFirmware } from '../../host/base/firmware/built-firmware';
+import { TWO_PORTS, benchBoard, message, slip } from '../support/boards/bench-board';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { R, T, echo1998, echo2003, hex, ipv4, sum, words } from '../support/base/packets';
 
 const seeded = { seed: 20030301, numRuns: 1500 };
 const bytes = (maxLength: number) =>

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { widenEstimate } from '../../firmware/core/real-time';
-import { benchBoard } from '../support/bench-board';
-import { hex, sum, words } from '../support/packets';
-import { lacks } from '../support/programs';
-import { thumbFirmware } from '../support/thumb';
+import { benchBoard } from '../support/boards/bench-board';
+import { hex, sum, words } from '../support/base/packets';
+import { lacks } from '../support/base/programs';
+import { thumbFirmware } from '../support/compiler/thumb';
 import {
   estimateSeconds,
   quad,
@@ -12,7 +12,7 @@ import {
   senderPacket,
   udpPacket,
   udpSum,
-} from '../support/twamp-packets';
+} from '../support/twamp/twamp-packets';
 
 const [EPOCH, REAL_TIME] = [6, 8];
 const NOW = 0xe1234567_89abcdefn;

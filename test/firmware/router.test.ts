@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { TWO_PORTS, benchBoard } from '../support/bench-board';
-import { echo1998, echo2003, hex, ipv4, ping, sealed, sum, udp } from '../support/packets';
+import { TWO_PORTS, benchBoard } from '../support/boards/bench-board';
+import { echo1998, echo2003, hex, ipv4, ping, sealed, sum, udp } from '../support/base/packets';
 
 const datagram = (header = {}) => ipv4(17, udp(5000, 33434, hex('0102030405')), header);
 const patched = (packet: Buffer, at: number, byte: number) => {

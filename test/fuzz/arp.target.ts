@@ -1,8 +1,8 @@
 // ARP messages, one after another. A reply is well formed, and no group address is ever learnt.
 import assert from 'node:assert';
 import { arpTable } from '../../hal/w5500/arp';
-import { PEER_MAC, arp, macOf } from '../support/ethernet';
-import { hex } from '../support/packets';
+import { PEER_MAC, arp, macOf } from '../support/boards/ethernet';
+import { hex } from '../support/base/packets';
 
 export function fuzz(data: Buffer) {
   const table = arpTable();

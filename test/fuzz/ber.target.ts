@@ -1,5 +1,5 @@
 // The performance data of an Information Reply.
-import { readPerformanceData, writePerformanceData } from '../../host/ipmp/performance-data';
+import { readPerformanceData, writePerformanceData } from '../../host/ipmp/messages/performance-data';
 
 export const fuzz = (data: Buffer) => void JSON.stringify(readPerformanceData(data));
 

@@ -1,12 +1,12 @@
 // pcap and pcapng, through the meter and an export. The last byte picks the chunk size and the ID function.
 import assert from 'node:assert';
-import { HopstampError } from '../../host/errors';
-import { Exporter } from '../../host/passive/exporter';
-import { Meter, captureMeter } from '../../host/passive/meter';
-import { ID_FUNCTIONS } from '../../host/passive/observation';
-import { ethernet, ipv6, numbered, pcap, pcapngBlocks, steady } from '../support/captures';
-import { hex, ipv4, udp } from '../support/packets';
-import { collecting, memoryTransport } from '../support/passive';
+import { HopstampError } from '../../host/base/errors';
+import { Exporter } from '../../host/passive/records/exporter';
+import { Meter, captureMeter } from '../../host/passive/meter/meter';
+import { ID_FUNCTIONS } from '../../host/passive/meter/observation';
+import { ethernet, ipv6, numbered, pcap, pcapngBlocks, steady } from '../support/base/captures';
+import { hex, ipv4, udp } from '../support/base/packets';
+import { collecting, memoryTransport } from '../support/passive/passive';
 
 export function fuzz(data: Buffer) {
   const [file, choice] = [data.subarray(0, -1), data.at(-1) ?? 0];

@@ -1,9 +1,9 @@
 // Messages to a board, as a type, a length and a body each, sealed so that they get past the CRC. Then raw bytes.
 import assert from 'node:assert';
-import { message, slip } from '../support/bench-board';
-import { fuzzedBoard } from '../support/fuzzed-board';
-import { mixedPackets } from '../support/mixed-packets';
-import { hex, words } from '../support/packets';
+import { message, slip } from '../support/boards/bench-board';
+import { fuzzedBoard } from '../support/boards/fuzzed-board';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { hex, words } from '../support/base/packets';
 
 const board = fuzzedBoard(false);
 const packets = mixedPackets(8);

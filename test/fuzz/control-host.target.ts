@@ -1,12 +1,12 @@
 // A board that answers each request with the next piece of the input, as a length and a body.
 import { z } from 'zod';
 import { Simulation } from '../../hal/mock/simulation';
-import { boardSettingsSchema } from '../../host/config/board-settings';
-import { serviceFields } from '../../host/controller/config';
-import { Controller } from '../../host/controller/controller';
-import { SlipDecoder } from '../../host/net/slip';
-import { TWO_PORTS, benchBoard, message, slip } from '../support/bench-board';
-import { hex, infoRequest2003, ipv4 } from '../support/packets';
+import { boardSettingsSchema } from '../../host/ipmp/board/board-settings';
+import { serviceFields } from '../../host/ipmp/controller/config';
+import { Controller } from '../../host/ipmp/controller/controller';
+import { SlipDecoder } from '../../host/base/net/slip';
+import { TWO_PORTS, benchBoard, message, slip } from '../support/boards/bench-board';
+import { hex, infoRequest2003, ipv4 } from '../support/base/packets';
 
 const board = { ...boardSettingsSchema.parse({ ports: TWO_PORTS, reflector: {} }), name: 'a' };
 const config = { ...z.object(serviceFields).parse({}), boards: [board] };

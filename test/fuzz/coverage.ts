@@ -1,7 +1,7 @@
 // Counts the branches that the product's code takes, from the moment that this is called.
 import Module from 'node:module';
 import ts from 'typescript';
-import { packageRoot } from '../../host/package-root';
+import { packageRoot } from '../../host/base/package-root';
 
 export const hits = new Uint8Array(1 << 14);
 /** The numbers that the code compares with, for the mutator to try. */

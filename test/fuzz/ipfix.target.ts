@@ -1,14 +1,14 @@
 // IPFIX files and captures of exports, through the collector and the matcher.
 import assert from 'node:assert';
-import { summaryLines } from '../../host/cli/delay-table';
-import { HopstampError } from '../../host/errors';
-import { exportParser } from '../../host/ipfix/ipfix-file';
-import { Matcher } from '../../host/passive/matcher';
-import { OUTCOMES } from '../../host/passive/results';
-import { isoTime } from '../../host/time/iso-time';
-import { delayed, ipv6, pcap, steady, u32 } from '../support/captures';
-import { hex, ipv4, udp, words } from '../support/packets';
-import { asCapturedExport, collecting, exported, ipfixMessage, ipfixSet } from '../support/passive';
+import { summaryLines } from '../../host/cli/passive/delay-table';
+import { HopstampError } from '../../host/base/errors';
+import { exportParser } from '../../host/passive/ipfix/ipfix-file';
+import { Matcher } from '../../host/passive/match/matcher';
+import { OUTCOMES } from '../../host/passive/match/results';
+import { isoTime } from '../../host/base/clocks/iso-time';
+import { delayed, ipv6, pcap, steady, u32 } from '../support/base/captures';
+import { hex, ipv4, udp, words } from '../support/base/packets';
+import { asCapturedExport, collecting, exported, ipfixMessage, ipfixSet } from '../support/passive/passive';
 
 export function fuzz(data: Buffer) {
   const matcher = new Matcher({

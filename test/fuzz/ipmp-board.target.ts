@@ -1,8 +1,8 @@
 // Any IP packet, through the core. Checksums are put right first, or little would get past them.
 import assert from 'node:assert';
-import { fuzzedBoard } from '../support/fuzzed-board';
-import { mixedPackets } from '../support/mixed-packets';
-import { sealed, sum } from '../support/packets';
+import { fuzzedBoard } from '../support/boards/fuzzed-board';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { sealed, sum } from '../support/base/packets';
 
 const board = fuzzedBoard(false);
 

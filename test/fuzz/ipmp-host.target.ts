@@ -1,10 +1,10 @@
 // What the probe and the controller read: echoes, Information Requests and Information Replies.
 import assert from 'node:assert';
-import { readEcho } from '../../host/ipmp/echo-reader';
-import { readInfoReply, writeInfoReply } from '../../host/ipmp/info-reply';
-import { readInfoRequest } from '../../host/ipmp/info-request';
-import { readPlainPacket } from '../../host/net/ipv4';
-import { benchBoard } from '../support/bench-board';
+import { readEcho } from '../../host/ipmp/messages/echo-reader';
+import { readInfoReply, writeInfoReply } from '../../host/ipmp/messages/info-reply';
+import { readInfoRequest } from '../../host/ipmp/messages/info-request';
+import { readPlainPacket } from '../../host/base/net/ipv4';
+import { benchBoard } from '../support/boards/bench-board';
 import {
   D,
   R,
@@ -16,7 +16,7 @@ import {
   infoRequest2003,
   ipv4,
   sealed,
-} from '../support/packets';
+} from '../support/base/packets';
 
 const HEADER = { source: '10.0.1.2', destination: '10.0.1.1', protocol: 253 };
 const point = { real: 1n << 40n, reported: 1n << 33n };

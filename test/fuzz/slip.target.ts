@@ -1,10 +1,10 @@
 // Bytes on a SLIP line. Whatever they are, the next good frame gets through, at the board and at the host.
 import assert from 'node:assert';
-import { SlipDecoder } from '../../host/net/slip';
-import { slip } from '../support/bench-board';
-import { fuzzedBoard } from '../support/fuzzed-board';
-import { mixedPackets } from '../support/mixed-packets';
-import { hex, ipv4, udp } from '../support/packets';
+import { SlipDecoder } from '../../host/base/net/slip';
+import { slip } from '../support/boards/bench-board';
+import { fuzzedBoard } from '../support/boards/fuzzed-board';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { hex, ipv4, udp } from '../support/base/packets';
 
 const board = fuzzedBoard(true);
 const good = (ttl: number) => ipv4(17, udp(1, 2, hex('c0db')), { ttl });

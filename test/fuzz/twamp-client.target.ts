@@ -1,8 +1,8 @@
 // What a server may send on a control connection.
-import { HopstampError } from '../../host/errors';
-import { ControlClient } from '../../host/twamp/control-client';
-import { channelOf, fakeNetwork } from '../support/twamp-fuzzing';
-import { acceptSession, greeting } from '../support/twamp-packets';
+import { HopstampError } from '../../host/base/errors';
+import { ControlClient } from '../../host/twamp/client/control-client';
+import { channelOf, fakeNetwork } from '../support/twamp/twamp-fuzzing';
+import { acceptSession, greeting } from '../support/twamp/twamp-packets';
 
 export async function fuzz(data: Buffer) {
   const channel = channelOf(data, fakeNetwork().clock);

@@ -1,11 +1,11 @@
 // What a client may send on a control connection.
 import assert from 'node:assert';
-import { Reflecting } from '../../host/twamp/reflecting';
-import { ServerConnection } from '../../host/twamp/server-connection';
-import { serverOptionsSchema } from '../../host/twamp/server-options';
-import { SessionTable } from '../../host/twamp/session-table';
-import { PEER, channelOf, fakeNetwork } from '../support/twamp-fuzzing';
-import { START, request, setUpResponse, stop } from '../support/twamp-packets';
+import { Reflecting } from '../../host/twamp/server/reflecting';
+import { ServerConnection } from '../../host/twamp/server/server-connection';
+import { serverOptionsSchema } from '../../host/twamp/server/server-options';
+import { SessionTable } from '../../host/twamp/server/session-table';
+import { PEER, channelOf, fakeNetwork } from '../support/twamp/twamp-fuzzing';
+import { START, request, setUpResponse, stop } from '../support/twamp/twamp-packets';
 
 const settings = serverOptionsSchema.parse({ address: PEER.address });
 

@@ -1,15 +1,15 @@
 // Test packets, as probes to both reflectors and as replies to a sender. The first byte picks the mode.
 import assert from 'node:assert';
-import { twampTable } from '../../host/cli/twamp-table';
-import { reflectLight } from '../../host/twamp/light-reflector';
-import { MODES } from '../../host/twamp/modes';
-import { Reflecting } from '../../host/twamp/reflecting';
-import { serverOptionsSchema } from '../../host/twamp/server-options';
-import { SessionReflector } from '../../host/twamp/session-reflector';
-import { SessionSender } from '../../host/twamp/session-sender';
-import { TestPackets } from '../../host/twamp/test-packets';
-import { PEER, fakeNetwork } from '../support/twamp-fuzzing';
-import { reflectorPacket, senderPacket } from '../support/twamp-packets';
+import { twampTable } from '../../host/cli/twamp/twamp-table';
+import { reflectLight } from '../../host/twamp/server/light-reflector';
+import { MODES } from '../../host/twamp/wire/modes';
+import { Reflecting } from '../../host/twamp/server/reflecting';
+import { serverOptionsSchema } from '../../host/twamp/server/server-options';
+import { SessionReflector } from '../../host/twamp/server/session-reflector';
+import { SessionSender } from '../../host/twamp/client/session-sender';
+import { TestPackets } from '../../host/twamp/wire/test-packets';
+import { PEER, fakeNetwork } from '../support/twamp/twamp-fuzzing';
+import { reflectorPacket, senderPacket } from '../support/twamp/twamp-packets';
 
 const settings = serverOptionsSchema.parse({});
 const keys = { aes: Buffer.alloc(16, 1), hmac: Buffer.alloc(32, 2) };

@@ -1,9 +1,9 @@
 // Pass-phrase files, schedules and DSCPs.
 import assert from 'node:assert';
-import { HopstampError } from '../../host/errors';
-import { parseDscp } from '../../host/twamp/dscp';
-import { parsePassPhrases } from '../../host/twamp/pass-phrases';
-import { parseSchedule } from '../../host/twamp/schedule';
+import { HopstampError } from '../../host/base/errors';
+import { parseDscp } from '../../host/twamp/wire/dscp';
+import { parsePassPhrases } from '../../host/twamp/wire/pass-phrases';
+import { parseSchedule } from '../../host/twamp/client/schedule';
 
 export function fuzz(data: Buffer) {
   const text = data.toString();

@@ -2,15 +2,15 @@ import { describe, expect, it } from 'vitest';
 import { Random } from '../../hal/mock/random';
 import { readBoard } from '../../host/boards/board-file';
 import { buildFirmware } from '../../host/boards/firmware-build';
-import { readCounters } from '../../host/controller/counters';
-import { runScript } from '../../host/replay/engines';
-import { median } from '../support/bad-clocks';
-import { TWO_PORTS, message, slip, storedFor, unslip } from '../support/bench-board';
-import { asEs5 } from '../support/es5';
-import { espruinoModel } from '../support/espruino-model';
-import { PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/ethernet';
-import { echo2003, ipv4, ping, udp } from '../support/packets';
-import { has } from '../support/programs';
+import { readCounters } from '../../host/ipmp/board/counters';
+import { runScript } from '../../host/lab/replay/engines';
+import { median } from '../support/lab/bad-clocks';
+import { TWO_PORTS, message, slip, storedFor, unslip } from '../support/boards/bench-board';
+import { asEs5 } from '../support/boards/es5';
+import { espruinoModel } from '../support/boards/espruino-model';
+import { PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/boards/ethernet';
+import { echo2003, ipv4, ping, udp } from '../support/base/packets';
+import { has } from '../support/base/programs';
 
 const { source } = buildFirmware(readBoard('espruino-pico'), { interpreted: true });
 // The interpreted build looks less often than the compiled one, whose speed the model has.

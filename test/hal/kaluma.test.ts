@@ -4,10 +4,10 @@ import { expect, it } from 'vitest';
 import { Simulation } from '../../hal/mock/simulation';
 import { readBoard } from '../../host/boards/board-file';
 import { FEATURES, buildFirmware } from '../../host/boards/firmware-build';
-import { checkBoard } from '../../host/check/kit';
-import { slipPort } from '../../host/net/slip';
-import { asEs5 } from '../support/es5';
-import { has, start } from '../support/programs';
+import { checkBoard } from '../../host/boards/check/kit';
+import { slipPort } from '../../host/base/net/slip';
+import { asEs5 } from '../support/boards/es5';
+import { has, start } from '../support/base/programs';
 
 const { source } = buildFirmware(readBoard('kaluma-pico'), { features: FEATURES, mtu: 1500 });
 // Kaluma parses a program as strict code.

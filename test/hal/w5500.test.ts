@@ -2,9 +2,9 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { Random } from '../../hal/mock/random';
 import { w5500Nic } from '../../hal/w5500/nic';
-import { BROADCAST, PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/ethernet';
-import { address, hex, ipv4, udp } from '../support/packets';
-import { w5500Model } from '../support/w5500-model';
+import { BROADCAST, PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/boards/ethernet';
+import { address, hex, ipv4, udp } from '../support/base/packets';
+import { w5500Model } from '../support/boards/w5500-model';
 
 const [OURS, PEER] = ['10.0.1.2', '10.0.1.1'];
 const MAC = macOf(OURS);

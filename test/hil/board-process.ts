@@ -3,9 +3,9 @@
 import { randomInt } from 'node:crypto';
 import { MockClock } from '../../hal/mock/clock';
 import { serialOn, slipOn } from '../../hal/mock/serial';
-import { newFirmwareInstance } from '../../host/lab/firmware-instance';
-import { SerialDevice } from '../../host/net/serial-device';
-import { SystemClock } from '../../host/time/system-clock';
+import { newFirmwareInstance } from '../../host/base/firmware/firmware-instance';
+import { SerialDevice } from '../../host/base/net/serial-device';
+import { SystemClock } from '../../host/base/clocks/system-clock';
 
 async function main([driftPpm, ...paths]: string[]) {
   const clock = new MockClock(new SystemClock(), {

@@ -1,9 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { espruinoProcess } from '../support/espruino-process';
-import { has, jsonLines, scratch, startHopstamp, until } from '../support/programs';
-import { ptyPair } from '../support/pty';
+import { espruinoProcess } from '../support/boards/espruino-process';
+import { has, jsonLines, scratch, startHopstamp, until } from '../support/base/programs';
+import { ptyPair } from '../support/base/pty';
 
 async function command(...args: string[]) {
   const running = startHopstamp(args);

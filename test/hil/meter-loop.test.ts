@@ -1,10 +1,10 @@
 import { openSync, closeSync, constants, writeFileSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { slip } from '../support/bench-board';
-import { numbered } from '../support/captures';
-import { jsonLines, lacks, scratch, startHopstamp, until } from '../support/programs';
-import { ptyPair, startBoard } from '../support/pty';
+import { slip } from '../support/boards/bench-board';
+import { numbered } from '../support/base/captures';
+import { jsonLines, lacks, scratch, startHopstamp, until } from '../support/base/programs';
+import { ptyPair, startBoard } from '../support/base/pty';
 
 it.skipIf(lacks('socat'))(
   "a controller exports two boards' meters to a collector, in real time (needs socat)",

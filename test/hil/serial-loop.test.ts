@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { jsonLines, lacks, scratch, startHopstamp } from '../support/programs';
-import { ptyPair, startBoard } from '../support/pty';
+import { jsonLines, lacks, scratch, startHopstamp } from '../support/base/programs';
+import { ptyPair, startBoard } from '../support/base/pty';
 
 it.skipIf(lacks('socat'))('the whole loop runs in real time over serial devices (needs socat)', async () => {
   const folder = scratch();

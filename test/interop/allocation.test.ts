@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { runScript } from '../../host/replay/engines';
-import { builtFirmware } from '../../host/toolchain/built-firmware';
-import { benchBoard, message, slip } from '../support/bench-board';
-import { mixedPackets } from '../support/mixed-packets';
-import { has, lacks, run, scratch } from '../support/programs';
+import { runScript } from '../../host/lab/replay/engines';
+import { builtFirmware } from '../../host/base/firmware/built-firmware';
+import { benchBoard, message, slip } from '../support/boards/bench-board';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { has, lacks, run, scratch } from '../support/base/programs';
 
 /** Defines `traffic(count)`, which feeds a NIC, a SLIP port and the control link from a HAL that allocates nothing. */
 function trafficScript(slipEvery: number) {

@@ -3,13 +3,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { elementNumbered } from '../../host/ipfix/elements';
-import { packageRoot } from '../../host/package-root';
-import { START_SECONDS, delayed, ipv6, numbered, pcap, saved } from '../support/captures';
-import type { Timed } from '../support/captures';
-import { udp, words } from '../support/packets';
-import { asCapturedExport, exported, ipfixMessage, ipfixSet } from '../support/passive';
-import { hopstamp, jsonLines, lacks, run, scratch } from '../support/programs';
+import { elementNumbered } from '../../host/passive/ipfix/elements';
+import { packageRoot } from '../../host/base/package-root';
+import { START_SECONDS, delayed, ipv6, numbered, pcap, saved } from '../support/base/captures';
+import type { Timed } from '../support/base/captures';
+import { udp, words } from '../support/base/packets';
+import { asCapturedExport, exported, ipfixMessage, ipfixSet } from '../support/passive/passive';
+import { hopstamp, jsonLines, lacks, run, scratch } from '../support/base/programs';
 
 const COUNT = 60;
 const capture: Timed[] = Array.from({ length: COUNT }, (_, n) => [

@@ -3,16 +3,16 @@ import { describe, expect, it } from 'vitest';
 import { MESSAGE_CONFIGURE } from '../../firmware/wire/control';
 import { readBoard } from '../../host/boards/board-file';
 import { buildFirmware } from '../../host/boards/firmware-build';
-import { checkBoard } from '../../host/check/kit';
-import { ControlLink } from '../../host/controller/control-link';
-import { flashBoard } from '../../host/flash/flash';
-import { slipPort } from '../../host/net/slip';
-import { onSimulatedTime, waitFor } from '../../host/time/waiting';
-import { storedFor } from '../support/bench-board';
-import { PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/ethernet';
-import { KALUMA_NEEDS, hasKalumaImage, kalumaOnEmulator } from '../support/kaluma-emulator';
-import { echo2003, ipv4 } from '../support/packets';
-import { w5500Model } from '../support/w5500-model';
+import { checkBoard } from '../../host/boards/check/kit';
+import { ControlLink } from '../../host/ipmp/board/control-link';
+import { flashBoard } from '../../host/boards/flash/flash';
+import { slipPort } from '../../host/base/net/slip';
+import { onSimulatedTime, waitFor } from '../../host/base/clocks/waiting';
+import { storedFor } from '../support/boards/bench-board';
+import { PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/boards/ethernet';
+import { KALUMA_NEEDS, hasKalumaImage, kalumaOnEmulator } from '../support/boards/kaluma-emulator';
+import { echo2003, ipv4 } from '../support/base/packets';
+import { w5500Model } from '../support/boards/w5500-model';
 
 const [CS, INT] = [17, 21];
 

@@ -2,14 +2,14 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { MESSAGE_COUNTERS } from '../../firmware/wire/control';
 import { readBoard } from '../../host/boards/board-file';
 import { buildFirmware } from '../../host/boards/firmware-build';
-import { ControlLink } from '../../host/controller/control-link';
-import { readCounters } from '../../host/controller/counters';
-import { SystemClock } from '../../host/time/system-clock';
-import { slip, unslip } from '../support/bench-board';
-import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/espruino-qemu';
-import { mixedPackets } from '../support/mixed-packets';
-import { echo2003, hex, ipv4, sum } from '../support/packets';
-import { until } from '../support/programs';
+import { ControlLink } from '../../host/ipmp/board/control-link';
+import { readCounters } from '../../host/ipmp/board/counters';
+import { SystemClock } from '../../host/base/clocks/system-clock';
+import { slip, unslip } from '../support/boards/bench-board';
+import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/boards/espruino-qemu';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { echo2003, hex, ipv4, sum } from '../support/base/packets';
+import { until } from '../support/base/programs';
 
 const PICO_SLOTS = 5100;
 

@@ -2,9 +2,9 @@ import { existsSync, readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
-import { mixedPackets } from '../support/mixed-packets';
-import { echo2003, hex, ipv4, packetsInPcap, pcap, ping, udp } from '../support/packets';
-import { has, hopstamp, lacks, run, scratch } from '../support/programs';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import { echo2003, hex, ipv4, packetsInPcap, pcap, ping, udp } from '../support/base/packets';
+import { has, hopstamp, lacks, run, scratch } from '../support/base/programs';
 
 function replay(capture: Buffer, ...flags: string[]) {
   const folder = scratch();

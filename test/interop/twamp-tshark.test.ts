@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { MockLink } from '../../hal/mock/link';
 import { Simulation } from '../../hal/mock/simulation';
-import { benchBoard } from '../support/bench-board';
-import { hex, ipv4, pcap, words } from '../support/packets';
-import { lacks, run, scratch, until } from '../support/programs';
-import { LOCAL, serve, tcpServer } from '../support/twamp';
-import { long, senderPacket, udpPacket } from '../support/twamp-packets';
-import { clockOn, measureIn, networkOn } from '../support/twamp-simulation';
+import { benchBoard } from '../support/boards/bench-board';
+import { hex, ipv4, pcap, words } from '../support/base/packets';
+import { lacks, run, scratch, until } from '../support/base/programs';
+import { LOCAL, serve, tcpServer } from '../support/twamp/twamp';
+import { long, senderPacket, udpPacket } from '../support/twamp/twamp-packets';
+import { clockOn, measureIn, networkOn } from '../support/twamp/twamp-simulation';
 
 /** Each packet's summary line, and the named fields that it has. */
 function decode(packets: Buffer[], fields: string[], ...options: string[]) {

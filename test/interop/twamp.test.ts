@@ -2,13 +2,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { readPassPhrases } from '../../host/twamp/pass-phrases';
-import { chain } from '../support/chain';
-import { lacksAddon } from '../support/namespaces';
-import { has, scratch, start, until } from '../support/programs';
-import { ALICE, KEYED, LOCAL, keyFile, lacksIpv6, measure, serve, udpPeer } from '../support/twamp';
-import { udpPacket, udpSum } from '../support/twamp-packets';
-import { freePort, twampdArguments } from '../support/twampd';
+import { readPassPhrases } from '../../host/twamp/wire/pass-phrases';
+import { chain } from '../support/lab/chain';
+import { lacksAddon } from '../support/base/namespaces';
+import { has, scratch, start, until } from '../support/base/programs';
+import { ALICE, KEYED, LOCAL, keyFile, lacksIpv6, measure, serve, udpPeer } from '../support/twamp/twamp';
+import { udpPacket, udpSum } from '../support/twamp/twamp-packets';
+import { freePort, twampdArguments } from '../support/twamp/twampd';
 
 const MODES = { O: 'open', A: 'authenticated', E: 'encrypted', M: 'mixed' };
 const bracketed = (host: string) => (host.includes(':') ? `[${host}]` : host);

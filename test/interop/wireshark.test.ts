@@ -1,9 +1,21 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { mixedPackets } from '../support/mixed-packets';
-import { A, D, R, T, echo1998, echo2003, hex, infoRequest2003, ipv4, pcap, sealed } from '../support/packets';
-import { hopstamp, jsonLines, lacks, run, scratch } from '../support/programs';
+import { mixedPackets } from '../support/boards/mixed-packets';
+import {
+  A,
+  D,
+  R,
+  T,
+  echo1998,
+  echo2003,
+  hex,
+  infoRequest2003,
+  ipv4,
+  pcap,
+  sealed,
+} from '../support/base/packets';
+import { hopstamp, jsonLines, lacks, run, scratch } from '../support/base/programs';
 
 const DISSECTOR = join(__dirname, '../../host/wireshark/ipmp.lua');
 

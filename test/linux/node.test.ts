@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { MEMORY_FLAGS, memoryOf } from '../support/heap';
-import { configFile, finished, probeFrom, scrape, startNode, summaryOf } from '../support/linux-hosts';
-import { type TestHost, TestNetwork, lacksNamespaces, row } from '../support/namespaces';
-import { CLI, hopstamp, start } from '../support/programs';
+import { MEMORY_FLAGS, memoryOf } from '../support/base/heap';
+import { configFile, finished, probeFrom, scrape, startNode, summaryOf } from '../support/ipmp/linux-hosts';
+import { type TestHost, TestNetwork, lacksNamespaces, row } from '../support/base/namespaces';
+import { CLI, hopstamp, start } from '../support/base/programs';
 
 const pair = () => row(2, new TestNetwork(onTestFinished));
 const FLOOD = ['-r', 'ts-node/register/transpile-only', join(__dirname, 'request-flood.ts')];

@@ -8,9 +8,9 @@ import {
   scrape,
   startNode,
   summaryOf,
-} from '../support/linux-hosts';
-import { TestNetwork, lacksNamespaces, row } from '../support/namespaces';
-import { lacks, start } from '../support/programs';
+} from '../support/ipmp/linux-hosts';
+import { TestNetwork, lacksNamespaces, row } from '../support/base/namespaces';
+import { lacks, start } from '../support/base/programs';
 
 const PROXY = '10.0.9.2';
 const BOTH_WAYS = { interfaces: [{ name: 'west' }, { name: 'east' }] };

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { packageRoot } from '../../host/package-root';
-import { finished, probeFrom, startNode, summaryOf } from '../support/linux-hosts';
-import { TestNetwork, lacksNamespaces, row } from '../support/namespaces';
-import { jsonLines, lacks, scratch, start } from '../support/programs';
+import { packageRoot } from '../../host/base/package-root';
+import { finished, probeFrom, startNode, summaryOf } from '../support/ipmp/linux-hosts';
+import { TestNetwork, lacksNamespaces, row } from '../support/base/namespaces';
+import { jsonLines, lacks, scratch, start } from '../support/base/programs';
 
 async function echoing() {
   const [prober, echo] = row(2, new TestNetwork(onTestFinished));

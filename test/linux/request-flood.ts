@@ -2,8 +2,8 @@
 // Arguments: the target, the first source address, and how many addresses to send from.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RawSocket, SEND_ONLY } from '../../hal/linux/raw-socket';
-import { writeInfoRequest } from '../../host/ipmp/info-request';
-import { addressToNumber, addressToText } from '../../host/net/ipv4';
+import { writeInfoRequest } from '../../host/ipmp/messages/info-request';
+import { addressToNumber, addressToText } from '../../host/base/net/ipv4';
 
 const MOST_REQUESTS = 3_000_000;
 const MOST_MS = 120_000;

@@ -6,10 +6,10 @@ import {
   probeFrom,
   scrape,
   summaryOf,
-} from '../support/linux-hosts';
-import { type TestHost, TestNetwork, lacksNamespaces } from '../support/namespaces';
-import { lacks, scratch, start, until } from '../support/programs';
-import { ptyPair, startBoard } from '../support/pty';
+} from '../support/ipmp/linux-hosts';
+import { type TestHost, TestNetwork, lacksNamespaces } from '../support/base/namespaces';
+import { lacks, scratch, start, until } from '../support/base/programs';
+import { ptyPair, startBoard } from '../support/base/pty';
 
 const state = (host: TestHost) => host.ip('link show', 'address show', 'route show table all');
 const lacksTools = lacks('ping', 'traceroute', 'socat', 'tcpdump', 'tshark');

@@ -3,8 +3,8 @@ import { boardNames, readBoard } from '../../boards/board-file';
 import type { Board } from '../../boards/board-file';
 import { LISTING_REMEDY, findSerialPorts } from '../../boards/serial-ports';
 import type { FoundPort } from '../../boards/serial-ports';
-import { addExamples } from '../arguments';
-import { plainText, print, warn } from '../output';
+import { addExamples } from '../terminal/arguments';
+import { plainText, print, warn } from '../terminal/output';
 
 function boardLines({ name, title, thumb, uarts, w5500, clock, budget }: Board): string[] {
   const lines = uarts.map(({ device, tx, rx }) => (tx && rx ? `${device} (TX ${tx}, RX ${rx})` : device));

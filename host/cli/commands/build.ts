@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { writeWholeFile } from '../../output-file';
-import { addExamples } from '../arguments';
-import { addBuildFlags, buildFrom, buildLines, buildSummary } from '../build-flags';
-import type { BuildFlags } from '../build-flags';
-import { notice, plainText, print } from '../output';
+import { writeWholeFile } from '../../base/output-file';
+import { addExamples } from '../terminal/arguments';
+import { addBuildFlags, buildFrom, buildLines, buildSummary } from '../boards/build-flags';
+import type { BuildFlags } from '../boards/build-flags';
+import { notice, plainText, print } from '../terminal/output';
 
 function build(flags: BuildFlags & { output: string }): void {
   const built = buildFrom(flags);

@@ -1,21 +1,21 @@
 import type { Command } from 'commander';
-import { readJsonFile } from '../../config/json-file';
-import { controllerConfigSchema } from '../../controller/config';
-import type { BoardReport } from '../../controller/controller';
-import { startService } from '../../controller/service';
-import type { ControllerEvent } from '../../controller/service';
-import { addExamples } from '../arguments';
-import { describeHello } from '../hello';
-import { startMetrics } from '../metrics-flag';
-import { notice, print, printJson } from '../output';
-import { ProblemLog } from '../problem-log';
+import { readJsonFile } from '../../base/config/json-file';
+import { controllerConfigSchema } from '../../ipmp/controller/config';
+import type { BoardReport } from '../../ipmp/controller/controller';
+import { startService } from '../../ipmp/controller/service';
+import type { ControllerEvent } from '../../ipmp/controller/service';
+import { addExamples } from '../terminal/arguments';
+import { describeHello } from '../boards/hello';
+import { startMetrics } from '../terminal/metrics-flag';
+import { notice, print, printJson } from '../terminal/output';
+import { ProblemLog } from '../terminal/problem-log';
 import {
   type ServiceFlags,
   addServiceFlags,
   describeCounters,
   describeRequests,
   reportUntilInterrupted,
-} from '../service';
+} from '../ipmp/service';
 
 function describeEvent(event: ControllerEvent): string {
   const name = 'node' in event ? event.node : event.board;

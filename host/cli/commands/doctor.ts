@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import type { Command } from 'commander';
-import { examineMachine } from '../../doctor/findings';
-import type { Finding } from '../../doctor/findings';
-import { packageRoot } from '../../package-root';
-import { addExamples } from '../arguments';
-import { plainText, print } from '../output';
+import { examineMachine } from '../doctor/findings';
+import type { Finding } from '../doctor/findings';
+import { packageRoot } from '../../base/package-root';
+import { addExamples } from '../terminal/arguments';
+import { plainText, print } from '../terminal/output';
 
 const FILES = {
   dissector: join(packageRoot, 'host/wireshark/ipmp.lua'),

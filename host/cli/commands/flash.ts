@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
-import { flashBoard } from '../../flash/flash';
-import { SerialDevice } from '../../net/serial-device';
-import { SystemClock } from '../../time/system-clock';
-import { addExamples } from '../arguments';
-import { addBuildFlags, buildFrom, buildLines, buildSummary } from '../build-flags';
-import type { BuildFlags } from '../build-flags';
-import { describeHello } from '../hello';
-import { notice, plainText, print } from '../output';
+import { flashBoard } from '../../boards/flash/flash';
+import { SerialDevice } from '../../base/net/serial-device';
+import { SystemClock } from '../../base/clocks/system-clock';
+import { addExamples } from '../terminal/arguments';
+import { addBuildFlags, buildFrom, buildLines, buildSummary } from '../boards/build-flags';
+import type { BuildFlags } from '../boards/build-flags';
+import { describeHello } from '../boards/hello';
+import { notice, plainText, print } from '../terminal/output';
 
 const BAR_WIDTH = 30;
 

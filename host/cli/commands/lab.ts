@@ -1,19 +1,19 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { PacketRecorder } from '../../capture/packet-recorder';
-import { readJsonFile } from '../../config/json-file';
+import { PacketRecorder } from '../../base/capture/packet-recorder';
+import { readJsonFile } from '../../base/config/json-file';
 import { Lab } from '../../lab/lab';
 import { LiveLab } from '../../lab/live-lab';
 import { DEFAULT_TOPOLOGY, topologySchema } from '../../lab/topology';
 import type { Topology } from '../../lab/topology';
-import { SystemClock } from '../../time/system-clock';
-import { addExamples, integerFrom } from '../arguments';
-import { interrupted, notice, onInterrupt, print, printJson, warn } from '../output';
-import { addProbeFlags, probeOptionsFrom } from '../probe-flags';
-import type { ProbeFlags } from '../probe-flags';
-import { ProbePrinter } from '../probe-printer';
-import { describeCounters } from '../service';
+import { SystemClock } from '../../base/clocks/system-clock';
+import { addExamples, integerFrom } from '../terminal/arguments';
+import { interrupted, notice, onInterrupt, print, printJson, warn } from '../terminal/output';
+import { addProbeFlags, probeOptionsFrom } from '../ipmp/probe-flags';
+import type { ProbeFlags } from '../ipmp/probe-flags';
+import { ProbePrinter } from '../ipmp/probe-printer';
+import { describeCounters } from '../ipmp/service';
 
 interface LabFlags extends ProbeFlags {
   seed: number;

@@ -1,21 +1,21 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { parseFile } from '../../capture/read-capture';
-import { HopstampError } from '../../errors';
-import type { Metrics } from '../../metrics/metrics';
-import { checkProfile } from '../../passive/exporter';
-import type { Exporter } from '../../passive/exporter';
-import { DIRECTIONS, InterfaceMeter } from '../../passive/interface-meter';
-import type { InterfaceOptions } from '../../passive/interface-meter';
-import { Meter, captureMeter } from '../../passive/meter';
-import type { MeterCounts, MeterOptions } from '../../passive/meter';
-import { addExamples, numberFrom } from '../arguments';
-import { FileWork } from '../file-work';
-import { LiveView } from '../live-view';
-import { addMetricsFlag, startMetrics } from '../metrics-flag';
-import type { MetricsFlag } from '../metrics-flag';
-import { csvLine, interrupted, notice, warn } from '../output';
-import type { FormatFlags } from '../output';
+import { parseFile } from '../../base/capture/read-capture';
+import { HopstampError } from '../../base/errors';
+import type { Metrics } from '../../base/metrics';
+import { checkProfile } from '../../passive/records/exporter';
+import type { Exporter } from '../../passive/records/exporter';
+import { DIRECTIONS, InterfaceMeter } from '../../passive/meter/interface-meter';
+import type { InterfaceOptions } from '../../passive/meter/interface-meter';
+import { Meter, captureMeter } from '../../passive/meter/meter';
+import type { MeterCounts, MeterOptions } from '../../passive/meter/meter';
+import { addExamples, numberFrom } from '../terminal/arguments';
+import { FileWork } from '../terminal/file-work';
+import { LiveView } from '../terminal/live-view';
+import { addMetricsFlag, startMetrics } from '../terminal/metrics-flag';
+import type { MetricsFlag } from '../terminal/metrics-flag';
+import { csvLine, interrupted, notice, warn } from '../terminal/output';
+import type { FormatFlags } from '../terminal/output';
 import {
   addExportFlags,
   addSelectionFlags,
@@ -23,9 +23,9 @@ import {
   keepPace,
   meterOptions,
   openExport,
-} from '../passive-flags';
-import type { ExportFlags, SelectionFlags } from '../passive-flags';
-import { ProblemLog } from '../problem-log';
+} from '../passive/passive-flags';
+import type { ExportFlags, SelectionFlags } from '../passive/passive-flags';
+import { ProblemLog } from '../terminal/problem-log';
 
 interface Flags extends FormatFlags, MetricsFlag, SelectionFlags, ExportFlags, InterfaceOptions {
   read?: string;

@@ -1,18 +1,18 @@
 import type { Command } from 'commander';
-import { readJsonFile } from '../../config/json-file';
-import { type NodeConfig, nodeConfigSchema } from '../../node/config';
-import { LinuxNode, type NodeStatus } from '../../node/linux-node';
-import { SystemClock } from '../../time/system-clock';
-import { addExamples } from '../arguments';
-import { startMetrics } from '../metrics-flag';
-import { notice, print, printJson, warn } from '../output';
+import { readJsonFile } from '../../base/config/json-file';
+import { type NodeConfig, nodeConfigSchema } from '../../ipmp/node/config';
+import { LinuxNode, type NodeStatus } from '../../ipmp/node/linux-node';
+import { SystemClock } from '../../base/clocks/system-clock';
+import { addExamples } from '../terminal/arguments';
+import { startMetrics } from '../terminal/metrics-flag';
+import { notice, print, printJson, warn } from '../terminal/output';
 import {
   type ServiceFlags,
   addServiceFlags,
   describeCounters,
   describeRequests,
   reportUntilInterrupted,
-} from '../service';
+} from '../ipmp/service';
 
 function describeRole({ interfaces, proxy, protocols }: NodeConfig): string {
   const routing =
@@ -41,7 +41,7 @@ async function runNode(path: string | undefined, flags: ServiceFlags): Promise<v
   const metrics = await startMetrics(flags);
   const clock = new SystemClock();
   const node = new LinuxNode(config, clock);
-  if (metrics) (await import('../../node/node-metrics')).addNodeMetrics(metrics, node, clock);
+  if (metrics) (await import('../../ipmp/node/node-metrics')).addNodeMetrics(metrics, node, clock);
   const stopped = reportUntilInterrupted(flags, (type) => {
     const status = { type, format: 1, kind: 'node', ...node.status() };
     if (flags.json) printJson(status);

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { checkProfile } from '../../passive/exporter';
-import { matchFiles } from '../../passive/match-files';
-import { addExamples } from '../arguments';
-import { DelayRun } from '../delay-run';
-import { FileWork } from '../file-work';
-import { addFormatFlags } from '../output';
-import type { FormatFlags } from '../output';
+import { checkProfile } from '../../passive/records/exporter';
+import { matchFiles } from '../../passive/match/match-files';
+import { addExamples } from '../terminal/arguments';
+import { DelayRun } from '../passive/delay-run';
+import { FileWork } from '../terminal/file-work';
+import { addFormatFlags } from '../terminal/output';
+import type { FormatFlags } from '../terminal/output';
 import {
   addExportFlags,
   addMatchFlags,
@@ -14,8 +14,8 @@ import {
   keepPace,
   meterOptions,
   openExport,
-} from '../passive-flags';
-import type { ExportFlags, MatchFlags, SelectionFlags } from '../passive-flags';
+} from '../passive/passive-flags';
+import type { ExportFlags, MatchFlags, SelectionFlags } from '../passive/passive-flags';
 
 type Flags = FormatFlags & MatchFlags & SelectionFlags & ExportFlags;
 

@@ -2,17 +2,17 @@ import { isIPv4 } from 'node:net';
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import type { HostClock } from '../../../hal/host';
-import { PacketRecorder } from '../../capture/packet-recorder';
-import { HopstampError } from '../../errors';
-import { routesOverIp } from '../../probe/ip-probes';
-import { Probes } from '../../probe/probes';
-import type { ProbeRoutes } from '../../probe/probes';
-import { SystemClock } from '../../time/system-clock';
-import { addExamples, integerFrom, ipv4Address, numberFrom } from '../arguments';
-import { onInterrupt } from '../output';
-import { addProbeFlags, probeOptionsFrom } from '../probe-flags';
-import type { ProbeFlags } from '../probe-flags';
-import { ProbePrinter } from '../probe-printer';
+import { PacketRecorder } from '../../base/capture/packet-recorder';
+import { HopstampError } from '../../base/errors';
+import { routesOverIp } from '../../ipmp/probe/ip-probes';
+import { Probes } from '../../ipmp/probe/probes';
+import type { ProbeRoutes } from '../../ipmp/probe/probes';
+import { SystemClock } from '../../base/clocks/system-clock';
+import { addExamples, integerFrom, ipv4Address, numberFrom } from '../terminal/arguments';
+import { onInterrupt } from '../terminal/output';
+import { addProbeFlags, probeOptionsFrom } from '../ipmp/probe-flags';
+import type { ProbeFlags } from '../ipmp/probe-flags';
+import { ProbePrinter } from '../ipmp/probe-printer';
 
 interface Flags extends ProbeFlags {
   interface?: string;
@@ -39,7 +39,7 @@ async function openRoutes(targets: string[], flags: Flags, clock: HostClock): Pr
   }
   if (flags.source === undefined)
     throw new HopstampError('give our address on the serial line with --source');
-  const { routesOverSlip } = await import('../../probe/slip-probes');
+  const { routesOverSlip } = await import('../../ipmp/probe/slip-probes');
   return routesOverSlip({ path: flags.slip, baud: flags.baud }, targets, options, clock);
 }
 

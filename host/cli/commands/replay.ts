@@ -1,17 +1,17 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
-import { UNKNOWN_LINK, ipStart } from '../../capture/link-layer';
-import { pcapHeader, pcapRecord } from '../../capture/pcap-writer';
-import type { PcapResolution } from '../../capture/pcap-writer';
-import { CaptureParser } from '../../capture/capture-parser';
-import { OutputFile } from '../../output-file';
-import { PROGRAMS } from '../../replay/engines';
-import { Replay, replayConfiguration, replayEngine } from '../../replay/replay';
-import type { EngineName } from '../../replay/replay';
-import { unixNsOf } from '../../time/unix';
-import { addExamples, ipv4Address } from '../arguments';
-import { readWholeFile } from '../file-work';
-import { notice, print, printJson, warn } from '../output';
+import { UNKNOWN_LINK, ipStart } from '../../base/capture/link-layer';
+import { pcapHeader, pcapRecord } from '../../base/capture/pcap-writer';
+import type { PcapResolution } from '../../base/capture/pcap-writer';
+import { CaptureParser } from '../../base/capture/capture-parser';
+import { OutputFile } from '../../base/output-file';
+import { PROGRAMS } from '../../lab/replay/engines';
+import { Replay, replayConfiguration, replayEngine } from '../../lab/replay/replay';
+import type { EngineName } from '../../lab/replay/replay';
+import { unixNsOf } from '../../base/clocks/unix';
+import { addExamples, ipv4Address } from '../terminal/arguments';
+import { readWholeFile } from '../terminal/file-work';
+import { notice, print, printJson, warn } from '../terminal/output';
 
 interface Flags {
   write: string;

@@ -1,13 +1,13 @@
 import { basename } from 'node:path';
 import type { Command } from 'commander';
-import { inputName } from '../../capture/read-capture';
-import { HopstampError } from '../../errors';
-import { writeWholeFile } from '../../output-file';
-import { JsonLines } from '../../report/json-lines';
-import { reportPage } from '../../report/page';
-import { Results } from '../../report/results';
-import { addExamples } from '../arguments';
-import { readWholeFile } from '../file-work';
+import { inputName } from '../../base/capture/read-capture';
+import { HopstampError } from '../../base/errors';
+import { writeWholeFile } from '../../base/output-file';
+import { JsonLines } from '../report/json-lines';
+import { reportPage } from '../report/page';
+import { Results } from '../report/results';
+import { addExamples } from '../terminal/arguments';
+import { readWholeFile } from '../terminal/file-work';
 
 async function report(path: string, flags: { output: string }): Promise<void> {
   const results = new Results();

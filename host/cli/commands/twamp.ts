@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
-import { addExamples } from '../arguments';
-import { defineClient } from '../twamp-client';
-import { defineServer } from '../twamp-server';
+import { addExamples } from '../terminal/arguments';
+import { defineClient } from '../twamp/twamp-client';
+import { defineServer } from '../twamp/twamp-server';
 
 export function define(command: Command): void {
   command.description('measure with TWAMP, TWAMP Light or STAMP, or answer them');

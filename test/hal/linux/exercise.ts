@@ -15,7 +15,7 @@ import { TunDevice } from '../../../hal/linux/tun-device';
 import { UdpSocket } from '../../../hal/linux/udp-socket';
 import { WallClock } from '../../../hal/linux/wall-clock';
 import { Random } from '../../../hal/mock/random';
-import { newPacket } from '../../../host/net/ipv4';
+import { newPacket } from '../../../host/base/net/ipv4';
 
 const [namespace, rounds] = [process.argv[2], Number(process.argv[3])];
 const random = new Random(1);

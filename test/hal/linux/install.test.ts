@@ -1,8 +1,8 @@
 import { cpSync, existsSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { packageRoot } from '../../../host/package-root';
-import { run, scratch } from '../../support/programs';
+import { packageRoot } from '../../../host/base/package-root';
+import { run, scratch } from '../../support/base/programs';
 
 /** What an install has of the addon, with no binary. */
 function unbuiltPackage() {

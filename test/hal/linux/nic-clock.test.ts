@@ -2,7 +2,7 @@
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 import { Arrival } from '../../../hal/linux/batch';
 import { NicClock } from '../../../hal/linux/nic-clock';
-import { lacksAddon } from '../../support/namespaces';
+import { lacksAddon } from '../../support/base/namespaces';
 
 const nic = vi.hoisted(() => ({ config: [0, 0, 0], mayConfigure: true, offsetNs: 0n }));
 

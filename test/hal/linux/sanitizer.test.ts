@@ -1,9 +1,9 @@
 import { mkdirSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, it, onTestFinished } from 'vitest';
-import { packageRoot } from '../../../host/package-root';
-import { TestNetwork, lacksNamespaces } from '../../support/namespaces';
-import { lacks, run, scratch } from '../../support/programs';
+import { packageRoot } from '../../../host/base/package-root';
+import { TestNetwork, lacksNamespaces } from '../../support/base/namespaces';
+import { lacks, run, scratch } from '../../support/base/programs';
 
 const ROUNDS = process.env.HOPSTAMP_SANITIZER_ROUNDS ?? '50';
 

@@ -2,9 +2,9 @@ import { createSocket } from 'node:dgram';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { clockSync, wallOffset } from '../../../hal/linux/clocks';
 import { UdpSocket } from '../../../hal/linux/udp-socket';
-import { unixNsFromNtp } from '../../../host/time/ntp';
-import { lacksAddon } from '../../support/namespaces';
-import { until } from '../../support/programs';
+import { unixNsFromNtp } from '../../../host/base/clocks/ntp';
+import { lacksAddon } from '../../support/base/namespaces';
+import { until } from '../../support/base/programs';
 
 function open(address: string, options = {}) {
   const socket = new UdpSocket({ address, port: 0, ...options });

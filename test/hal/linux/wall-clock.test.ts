@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest';
 import { WallClock, unixToTime } from '../../../hal/linux/wall-clock';
-import { ownStamps } from '../../../host/node/own-stamps';
-import { SystemClock } from '../../../host/time/system-clock';
-import { lacksAddon } from '../../support/namespaces';
+import { ownStamps } from '../../../host/ipmp/node/own-stamps';
+import { SystemClock } from '../../../host/base/clocks/system-clock';
+import { lacksAddon } from '../../support/base/namespaces';
 
 it('gives Unix time in NTP format, past 2036 too', () => {
   const time = new Uint16Array(4);

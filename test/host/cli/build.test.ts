@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { boardNames, readBoard } from '../../../host/boards/board-file';
 import { FEATURES, buildFirmware } from '../../../host/boards/firmware-build';
-import { SerialDevice, serialError } from '../../../host/net/serial-device';
-import { shrink } from '../../../host/toolchain/shrink';
-import { hopstamp, jsonLines, lacks, scratch } from '../../support/programs';
-import { ptyPair } from '../../support/pty';
+import { SerialDevice, serialError } from '../../../host/base/net/serial-device';
+import { shrink } from '../../../host/compiler/shrink';
+import { hopstamp, jsonLines, lacks, scratch } from '../../support/base/programs';
+import { ptyPair } from '../../support/base/pty';
 
 function build(flags: string[], options = {}) {
   const output = join(scratch(), 'out.js');

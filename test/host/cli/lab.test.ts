@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
-import { hopstamp, jsonLines, lacks, run, scratch, startHopstamp } from '../../support/programs';
+import { hopstamp, jsonLines, lacks, run, scratch, startHopstamp } from '../../support/base/programs';
 
 it('the README shows the table that the lab prints, in 80 columns', () => {
   const { stdout, status } = hopstamp(['lab']);

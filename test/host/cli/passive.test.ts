@@ -5,13 +5,22 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
-import { openTransport } from '../../../host/ipfix/transports';
-import { Exporter } from '../../../host/passive/exporter';
-import { delayed, pcap, saved, steady } from '../../support/captures';
-import { certificates } from '../../support/certificates';
-import { hex, words } from '../../support/packets';
-import { asCapturedExport, ipfixMessage, ipfixSet, meterInto } from '../../support/passive';
-import { CLI, hopstamp, jsonLines, lacks, run, scratch, startHopstamp, until } from '../../support/programs';
+import { openTransport } from '../../../host/passive/ipfix/transports';
+import { Exporter } from '../../../host/passive/records/exporter';
+import { delayed, pcap, saved, steady } from '../../support/base/captures';
+import { certificates } from '../../support/base/certificates';
+import { hex, words } from '../../support/base/packets';
+import { asCapturedExport, ipfixMessage, ipfixSet, meterInto } from '../../support/passive/passive';
+import {
+  CLI,
+  hopstamp,
+  jsonLines,
+  lacks,
+  run,
+  scratch,
+  startHopstamp,
+  until,
+} from '../../support/base/programs';
 
 function twoCaptures(count = 200) {
   const folder = scratch();

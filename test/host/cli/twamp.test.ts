@@ -1,7 +1,7 @@
 import { closeSync, existsSync, openSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
-import { twampTable } from '../../../host/cli/twamp-table';
+import { twampTable } from '../../../host/cli/twamp/twamp-table';
 import {
   CLI,
   hopstamp,
@@ -11,9 +11,9 @@ import {
   start,
   startHopstamp,
   until,
-} from '../../support/programs';
-import { LOCAL, SECRET, keyFile, serve, serveCommand, udpPeer } from '../../support/twamp';
-import { simulate } from '../../support/twamp-simulation';
+} from '../../support/base/programs';
+import { LOCAL, SECRET, keyFile, serve, serveCommand, udpPeer } from '../../support/twamp/twamp';
+import { simulate } from '../../support/twamp/twamp-simulation';
 
 const QUICK = ['-c', '5', '-i', '0.001f'];
 const LONG = ['-c', '6000', '-i', '0.01f'];

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { errorOf, labWith, median } from '../../support/bad-clocks';
+import { errorOf, labWith, median } from '../../support/lab/bad-clocks';
 
 it.each(['2003', '1998'])("each hop's median error is at most 50 µs in dialect %s", (dialect) => {
   for (let seed = 1; seed <= 20; seed++) {

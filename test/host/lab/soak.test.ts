@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { soak } from '../../support/soak';
+import { soak } from '../../support/lab/soak';
 
 it('two hours of reboots, unplugged cables and noise give no wrong time, in flat memory', () => {
   const { probes, right, unknown, wrong, inflicted, heap } = soak(2, 2);

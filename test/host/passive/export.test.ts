@@ -1,10 +1,10 @@
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { Exporter } from '../../../host/passive/exporter';
-import { Matcher } from '../../../host/passive/matcher';
-import { delayed, ipv6, numbered, steady, u32 } from '../../support/captures';
-import type { Timed } from '../../support/captures';
-import { hex, ipv4, udp, words } from '../../support/packets';
+import { Exporter } from '../../../host/passive/records/exporter';
+import { Matcher } from '../../../host/passive/match/matcher';
+import { delayed, ipv6, numbered, steady, u32 } from '../../support/base/captures';
+import type { Timed } from '../../support/base/captures';
+import { hex, ipv4, udp, words } from '../../support/base/packets';
 import {
   TCP_SESSION,
   collecting,
@@ -14,7 +14,7 @@ import {
   ipfixSet,
   memoryTransport,
   meterInto,
-} from '../../support/passive';
+} from '../../support/passive/passive';
 
 const asFile = () => memoryTransport({ datagrams: false, mostBytes: 65_535 });
 const packetsIn = (records) => records.filter(({ flow }) => flow !== undefined);

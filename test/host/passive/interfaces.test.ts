@@ -2,8 +2,8 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { TestNetwork, lacksNamespaces } from '../../support/namespaces';
-import { hopstamp, jsonLines, lacks, run, scratch, start, until } from '../../support/programs';
+import { TestNetwork, lacksNamespaces } from '../../support/base/namespaces';
+import { hopstamp, jsonLines, lacks, run, scratch, start, until } from '../../support/base/programs';
 
 function network() {
   const net = new TestNetwork(onTestFinished);

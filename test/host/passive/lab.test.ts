@@ -1,11 +1,11 @@
 // Two boards meter UDP traffic. Their records go through the controller, IPFIX and a collector to the matcher.
 import { expect, test } from 'vitest';
-import { BoardMeter } from '../../../host/passive/board-meter';
-import { Exporter } from '../../../host/passive/exporter';
-import { Matcher } from '../../../host/passive/matcher';
-import { numbered } from '../../support/captures';
-import { chain } from '../../support/chain';
-import { UDP_SESSION, collecting, finished, memoryTransport, observed } from '../../support/passive';
+import { BoardMeter } from '../../../host/passive/boards/board-meter';
+import { Exporter } from '../../../host/passive/records/exporter';
+import { Matcher } from '../../../host/passive/match/matcher';
+import { numbered } from '../../support/base/captures';
+import { chain } from '../../support/lab/chain';
+import { UDP_SESSION, collecting, finished, memoryTransport, observed } from '../../support/passive/passive';
 
 function meteredLab({ link = {}, monitor = {}, profile = 'standard', seed = 1 } = {}) {
   const meter = { ports: [0], filter: { protocol: 17 } };

@@ -1,11 +1,11 @@
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Matcher } from '../../../host/passive/matcher';
-import { delayed, numbered, steady, u32, unixNs } from '../../support/captures';
-import type { Timed } from '../../support/captures';
-import { hex, ipv4, udp } from '../../support/packets';
-import { finished, match, meterInto, observed } from '../../support/passive';
+import { Matcher } from '../../../host/passive/match/matcher';
+import { delayed, numbered, steady, u32, unixNs } from '../../support/base/captures';
+import type { Timed } from '../../support/base/captures';
+import { hex, ipv4, udp } from '../../support/base/packets';
+import { finished, match, meterInto, observed } from '../../support/passive/passive';
 
 const without = (packets: Timed[], ...gone: number[]) => packets.filter((_, i) => !gone.includes(i));
 const inOrder = (packets: Timed[]) => packets.toSorted(([a], [b]) => a - b);

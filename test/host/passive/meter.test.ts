@@ -1,11 +1,11 @@
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { describeFlow } from '../../../host/passive/flow';
-import { filterText } from '../../../host/passive/selection';
-import { ethernet, ipv6, numbered, pcap, steady, unixNs } from '../../support/captures';
-import { hex, ipv4, udp } from '../../support/packets';
-import { meterInto, observed, recordingSink } from '../../support/passive';
+import { describeFlow } from '../../../host/passive/meter/flow';
+import { filterText } from '../../../host/passive/meter/selection';
+import { ethernet, ipv6, numbered, pcap, steady, unixNs } from '../../support/base/captures';
+import { hex, ipv4, udp } from '../../support/base/packets';
+import { meterInto, observed, recordingSink } from '../../support/passive/passive';
 
 const idOf = (packet: Buffer, capture = {}, meter = {}) =>
   observed(pcap([[0, packet]], capture), meter)[0]?.id >>> 0;

@@ -2,12 +2,12 @@ import { connect } from 'node:net';
 import { describe, expect, it } from 'vitest';
 import { clockSync } from '../../../hal/linux/clocks';
 import { Simulation } from '../../../hal/mock/simulation';
-import { TwampClient } from '../../../host/twamp/client';
-import { MODES } from '../../../host/twamp/modes';
-import { plainNetwork } from '../../../host/twamp/network';
-import { lacksAddon } from '../../support/namespaces';
-import { hex, words } from '../../support/packets';
-import { until } from '../../support/programs';
+import { TwampClient } from '../../../host/twamp/client/client';
+import { MODES } from '../../../host/twamp/wire/modes';
+import { plainNetwork } from '../../../host/twamp/sockets/network';
+import { lacksAddon } from '../../support/base/namespaces';
+import { hex, words } from '../../support/base/packets';
+import { until } from '../../support/base/programs';
 import {
   ALICE,
   KEYED,
@@ -18,7 +18,7 @@ import {
   serve,
   tcpServer,
   udpPeer,
-} from '../../support/twamp';
+} from '../../support/twamp/twamp';
 import {
   START,
   acceptSession,
@@ -30,7 +30,7 @@ import {
   senderPacket,
   setUpResponse,
   stop,
-} from '../../support/twamp-packets';
+} from '../../support/twamp/twamp-packets';
 
 const sending = (...parts: Buffer[]) =>
   tcpServer((socket) => socket.on('error', () => {}).write(Buffer.concat(parts)));

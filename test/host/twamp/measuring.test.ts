@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
 import { MockLink } from '../../../hal/mock/link';
 import { Simulation } from '../../../hal/mock/simulation';
-import { MODES } from '../../../host/twamp/modes';
-import { chain } from '../../support/chain';
-import { hex } from '../../support/packets';
-import { ALICE, KEYED } from '../../support/twamp';
-import { estimateSeconds, long, reflectorPacket, udpPacket } from '../../support/twamp-packets';
-import { clockOn, measureIn, networkOn, simulate } from '../../support/twamp-simulation';
+import { MODES } from '../../../host/twamp/wire/modes';
+import { chain } from '../../support/lab/chain';
+import { hex } from '../../support/base/packets';
+import { ALICE, KEYED } from '../../support/twamp/twamp';
+import { estimateSeconds, long, reflectorPacket, udpPacket } from '../../support/twamp/twamp-packets';
+import { clockOn, measureIn, networkOn, simulate } from '../../support/twamp/twamp-simulation';
 
 const ASYMMETRIC = { forward: { delayUs: 1500 }, reverse: { delayUs: 4000 } };
 const steady = (us: number) => ({ min: us, max: us });

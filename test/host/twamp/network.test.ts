@@ -1,8 +1,8 @@
 // The real commands in network namespaces, with a router between them.
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { TestNetwork, lacksNamespaces } from '../../support/namespaces';
-import { jsonLines, lacks, run, scratch, start, until } from '../../support/programs';
+import { TestNetwork, lacksNamespaces } from '../../support/base/namespaces';
+import { jsonLines, lacks, run, scratch, start, until } from '../../support/base/programs';
 
 async function routed(serverArgs: string[] = [], rules = '') {
   const net = new TestNetwork(onTestFinished);

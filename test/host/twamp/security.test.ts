@@ -1,10 +1,10 @@
 // The other end here is written from RFC 4656's text, straight on node:crypto.
 import { createCipheriv, createDecipheriv, createHmac, pbkdf2Sync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
-import { hex } from '../../support/packets';
-import { until } from '../../support/programs';
-import { ALICE, KEYED, SECRET, dial, measure, serve, udpPeer } from '../../support/twamp';
-import { START, long, request } from '../../support/twamp-packets';
+import { hex } from '../../support/base/packets';
+import { until } from '../../support/base/programs';
+import { ALICE, KEYED, SECRET, dial, measure, serve, udpPeer } from '../../support/twamp/twamp';
+import { START, long, request } from '../../support/twamp/twamp-packets';
 
 const [AES_KEY, HMAC_KEY, CLIENT_IV] = [Buffer.alloc(16, 1), Buffer.alloc(32, 2), Buffer.alloc(16, 3)];
 const ZEROS = Buffer.alloc(16);

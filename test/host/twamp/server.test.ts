@@ -1,11 +1,11 @@
 import { Duplex } from 'node:stream';
 import { describe, expect, it } from 'vitest';
 import { Simulation } from '../../../hal/mock/simulation';
-import { ControlChannel } from '../../../host/twamp/control-channel';
-import { openPlainSocket } from '../../../host/twamp/plain-socket';
-import { hex } from '../../support/packets';
-import { until } from '../../support/programs';
-import { KEYED, LOCAL, dial, openControl, openSession, serve, udpPeer } from '../../support/twamp';
+import { ControlChannel } from '../../../host/twamp/wire/control-channel';
+import { openPlainSocket } from '../../../host/twamp/sockets/plain-socket';
+import { hex } from '../../support/base/packets';
+import { until } from '../../support/base/programs';
+import { KEYED, LOCAL, dial, openControl, openSession, serve, udpPeer } from '../../support/twamp/twamp';
 import {
   START,
   ntpOf,
@@ -14,7 +14,7 @@ import {
   senderPacket,
   setUpResponse,
   stop,
-} from '../../support/twamp-packets';
+} from '../../support/twamp/twamp-packets';
 
 const STARTS_AT = new Date('2030-01-01T00:00:00Z');
 const NOW = ntpOf(STARTS_AT.getTime());

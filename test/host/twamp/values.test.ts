@@ -2,16 +2,16 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { serverAddress, portRange } from '../../../host/cli/twamp-flags';
-import { addressText } from '../../../host/net/address-text';
-import { bytesOf } from '../../../host/twamp/addresses';
-import { parseDscp } from '../../../host/twamp/dscp';
-import { errorEstimate, estimateSource } from '../../../host/twamp/error-estimate';
-import { parsePassPhrases, readPassPhrases } from '../../../host/twamp/pass-phrases';
-import { parseSchedule } from '../../../host/twamp/schedule';
-import { hex } from '../../support/packets';
-import { scratch } from '../../support/programs';
-import { estimateSeconds } from '../../support/twamp-packets';
+import { serverAddress, portRange } from '../../../host/cli/twamp/twamp-flags';
+import { addressText } from '../../../host/base/net/address-text';
+import { bytesOf } from '../../../host/twamp/sockets/addresses';
+import { parseDscp } from '../../../host/twamp/wire/dscp';
+import { errorEstimate, estimateSource } from '../../../host/base/clocks/error-estimate';
+import { parsePassPhrases, readPassPhrases } from '../../../host/twamp/wire/pass-phrases';
+import { parseSchedule } from '../../../host/twamp/client/schedule';
+import { hex } from '../../support/base/packets';
+import { scratch } from '../../support/base/programs';
+import { estimateSeconds } from '../../support/twamp/twamp-packets';
 
 it("reads DSCPs as twping's manual lists them", () => {
   const typed = ['ef', 'EF', 'af11', 'AF43', 'cs1', 'cs7', 'none', 'df', '46', '0x2e', '056', '0'];

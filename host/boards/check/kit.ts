@@ -1,0 +1,70 @@
+// The conformance kit. It knows a board only by its serial lines, so it runs alike on a mock, an engine or a chip.
+import type { Hello } from '../../ipmp/board/messages';
+import { Bench } from './bench';
+import type { Target } from './bench';
+import { CHECKS, CheckFailure } from './checks';
+import type { Check } from './checks';
+import { measurements } from './measure';
+import type { Figures } from './measure';
+
+export interface CheckResult {
+  name: string;
+  result: 'pass' | 'fail' | 'skip';
+  reason?: string;
+}
+
+export interface KitOptions {
+  /** How long to measure for. */
+  seconds?: number;
+  onHello?: (hello: Hello) => void;
+  onResult?: (result: CheckResult) => void;
+  /** Skips the checks that have not begun. */
+  signal?: AbortSignal;
+}
+
+export interface KitReport extends Figures {
+  checks: CheckResult[];
+}
+
+async function runCheck(
+  { name, skip, run }: Check,
+  bench: Bench,
+  signal?: AbortSignal,
+): Promise<CheckResult> {
+  const reason = signal?.aborted ? 'interrupted' : skip?.(bench);
+  if (reason) return { name, result: 'skip', reason };
+  try {
+    await run(bench);
+    return { name, result: 'pass' };
+  } catch (error) {
+    if (!(error instanceof CheckFailure)) throw error;
+    return { name, result: 'fail', reason: error.message };
+  }
+}
+
+/** The board stops routing while this runs, and then takes up its stored configuration again. */
+export async function checkBoard(target: Target, options: KitOptions = {}): Promise<KitReport> {
+  const report: KitReport = {
+    checks: [],
+    ...{
+      packetsPerSecond: null,
+      stampJitterUs: null,
+      stampAccuracyUs: null,
+      driftPpm: null,
+      driftErrorPpm: null,
+    },
+  };
+  const bench = new Bench(target);
+  try {
+    await bench.connect();
+    options.onHello?.(bench.hello);
+    for (const check of [...CHECKS, ...measurements(options.seconds ?? 10, report)]) {
+      const result = await runCheck(check, bench, options.signal);
+      report.checks.push(result);
+      options.onResult?.(result);
+    }
+  } finally {
+    await bench.close();
+  }
+  return report;
+}

@@ -1,0 +1,107 @@
+// What this machine can do. Nothing here changes it, or sends a packet.
+import { spawnSync } from 'node:child_process';
+import { accessSync, constants, existsSync, readFileSync } from 'node:fs';
+import { networkInterfaces } from 'node:os';
+import { addon, addonProblem } from '../../../hal/linux/binding';
+import { clockSync } from '../../../hal/linux/clocks';
+import { withAnySocket } from '../../../hal/linux/interfaces';
+import { capabilityRemedy } from '../../../hal/linux/system-error';
+import { boardNames, readBoard } from '../../boards/board-file';
+import { COMPILED_SLIP_PORTS, DEFAULT_FEATURES, MTUS, coreFor } from '../../boards/firmware-build';
+import { LISTING_REMEDY, findSerialPorts } from '../../boards/serial-ports';
+import { serialError } from '../../base/net/serial-device';
+import { PROGRAMS } from '../../lab/replay/engines';
+import { readCoreWith } from '../../compiler/bundle';
+import { COMPILER } from '../../compiler/thumb/compile';
+import { thumbImage } from '../../compiler/thumb/images';
+
+export interface Finding {
+  name: string;
+  ok: boolean;
+  /** What it is for, or what was found. */
+  detail: string;
+  remedy?: string;
+}
+
+const CAPABILITIES = [
+  { name: 'net_raw', bit: 13n, detail: 'probe over IP, node and meter -I' },
+  { name: 'net_admin', bit: 12n, detail: 'TUN devices, routes and hardware timestamps' },
+  { name: 'net_bind_service', bit: 10n, detail: 'twamp server on port 862' },
+] as const;
+
+function finding(name: string, detail: string, remedy: string | false | undefined): Finding {
+  return remedy ? { name, ok: false, detail, remedy } : { name, ok: true, detail };
+}
+
+function capabilities(): Finding[] {
+  if (!existsSync('/proc/self/status')) return [];
+  const held = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? '0'}`);
+  return [
+    ...CAPABILITIES.map(({ name, bit, detail }) =>
+      finding(`CAP_${name.toUpperCase()}`, detail, ((held >> bit) & 1n) === 0n && capabilityRemedy(name)),
+    ),
+    finding(
+      'TUN',
+      'lab --live, and boards on this IP stack',
+      !existsSync('/dev/net/tun') && 'run: sudo modprobe tun',
+    ),
+  ];
+}
+
+function timestamps(): Finding[] {
+  const problem = addonProblem();
+  const found = finding('addon', 'kernel timestamps, raw IP and live capture', problem);
+  if (problem) return [found];
+  const hasClock = (name: string): boolean =>
+    withAnySocket((fd) => addon().hardwareClockIndex(fd, name)) >= 0;
+  const nics = Object.keys(networkInterfaces()).filter(hasClock);
+  const remedy =
+    nics.length === 0 && "the kernel's are used; for better, fit a NIC for which `ethtool -T` shows a clock";
+  return [found, finding('NIC timestamps', nics.join(', ') || 'no interface here has a clock', remedy)];
+}
+
+function clock(): Finding {
+  const sync = clockSync();
+  if (sync?.synchronised) return finding('clock', `synchronised to within ${sync.maxErrorUs} µs`, false);
+  const detail = `${sync ? 'not synchronised' : 'its state is unknown'}, so one-way delays to other hosts have no bound`;
+  return finding('clock', detail, sync ? 'run chrony, or ptp4l with phc2sys' : 'reading it takes the addon');
+}
+
+function accessProblem(path: string): string | undefined {
+  try {
+    accessSync(path, constants.R_OK | constants.W_OK);
+    return undefined;
+  } catch (error) {
+    return process.platform === 'win32' ? undefined : serialError(path, error).message;
+  }
+}
+
+async function serialPorts(): Promise<Finding[]> {
+  const ports = await findSerialPorts(boardNames().map(readBoard));
+  const onUsb = ports?.filter(({ usb }) => usb !== null) ?? [];
+  if (onUsb.length === 0)
+    return [finding('serial ports', 'none on USB', ports ? 'plug in a board' : LISTING_REMEDY)];
+  return onUsb.map(({ path, usb, boards }) =>
+    finding(path, boards.join(' or ') || usb!, accessProblem(path)),
+  );
+}
+
+function engines(): Finding[] {
+  const core = thumbImage(readCoreWith(coreFor(DEFAULT_FEATURES, MTUS[0], COMPILED_SLIP_PORTS)));
+  return [
+    finding(
+      'compiled core',
+      "Espruino's Cortex-M boards, and replay --engine thumb",
+      !core && `install ${COMPILER}`,
+    ),
+    ...Object.entries(PROGRAMS).map(([engine, { command, source }]) => {
+      const isMissing =
+        spawnSync(command, ['--help'], { stdio: 'ignore', timeout: 5000 }).error !== undefined;
+      return finding(command, `replay --engine ${engine}`, isMissing && `install ${source}`);
+    }),
+  ];
+}
+
+export async function examineMachine(): Promise<Finding[]> {
+  return [...timestamps(), ...capabilities(), clock(), ...(await serialPorts()), ...engines()];
+}

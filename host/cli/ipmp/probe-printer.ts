@@ -1,0 +1,79 @@
+// Shows runs of probes as they go: a live table, plain lines, JSON Lines or CSV.
+import type { ProbeResult, ProbeSummary } from '../../ipmp/probe/results';
+import { milliseconds } from '../terminal/format';
+import { GRAPH_WIDTH, hopTable } from './hop-table';
+import { LiveView, Sparkline } from '../terminal/live-view';
+import { EXIT_NO_REPLY, csvLine, print, printJson, warn } from '../terminal/output';
+import type { FormatFlags } from '../terminal/output';
+
+const CSV_COLUMNS = ['target', 'sequence', 'timeUnixMs', 'lost', 'rttUs', 'path'] as const;
+const CSV_HOP_COLUMNS = ['address', 'direction', 'location', 'delayUs', 'errorUs', 'trueDelayUs'] as const;
+
+export class ProbePrinter {
+  private readonly view = new LiveView(() => this.tables(true));
+  /** By target and path, then by hop. */
+  private readonly sparklines = new Map<string, Sparkline[]>();
+
+  /** `summaries` gives the state so far of each target's run. */
+  constructor(
+    private readonly flags: FormatFlags & { quiet?: boolean; printTime?: boolean },
+    private readonly summaries: () => ProbeSummary[],
+  ) {
+    if (flags.csv) print(csvLine([...CSV_COLUMNS, 'hop', ...CSV_HOP_COLUMNS]));
+  }
+
+  readonly onProbe = (result: ProbeResult): void => {
+    const { flags } = this;
+    if (flags.csv) {
+      const own = CSV_COLUMNS.map((key) => result[key]);
+      const rows = result.hops.map((hop, i) => [...own, i + 1, ...CSV_HOP_COLUMNS.map((key) => hop[key])]);
+      print(...(rows.length > 0 ? rows : [[...own, null, ...CSV_HOP_COLUMNS.map(() => null)]]).map(csvLine));
+    } else if (flags.quiet) {
+      return;
+    } else if (flags.json) {
+      printJson(result);
+    } else if (this.view.active) {
+      this.addSparks(result);
+      this.view.update();
+    } else {
+      const time = flags.printTime ? `[${(result.timeUnixMs / 1000).toFixed(6)}] ` : '';
+      print(
+        `${time}${result.target} probe ${result.sequence}: ${result.lost ? 'lost' : `${milliseconds(result.rttUs)} ms`}`,
+      );
+    }
+  };
+
+  /** Prints the summaries and sets the exit status. */
+  finish(): void {
+    const summaries = this.summaries();
+    this.view.clear();
+    if (this.flags.json) summaries.forEach(printJson);
+    else if (!this.flags.csv) print(...this.tables(this.sparklines.size > 0));
+    for (const { warnings, target } of summaries) {
+      for (const warning of warnings) warn(summaries.length > 1 ? `${target}: ${warning}` : warning);
+    }
+    if (summaries.every(({ received }) => received === 0)) process.exitCode = EXIT_NO_REPLY;
+  }
+
+  private addSparks({ target, path, hops, lost }: ProbeResult): void {
+    const key = `${target} ${path ?? ''}`;
+    if (lost) {
+      for (const [each, lines] of this.sparklines)
+        if (each.startsWith(key)) for (const line of lines) line.add(null);
+    } else if (path !== null) {
+      const lines = this.sparklines.get(key) ?? hops.map(() => new Sparkline(GRAPH_WIDTH));
+      this.sparklines.set(key, lines);
+      hops.forEach((hop, i) => lines[i]!.add(hop.delayUs));
+    }
+  }
+
+  private tables(withSparklines: boolean): string[] {
+    return this.summaries().flatMap((summary, i) => {
+      const graph = (path: number, hop: number): string => {
+        const lines = this.sparklines.get(`${summary.target} ${path}`) ?? [];
+        return lines[hop]?.draw(Math.max(...lines.map((line) => line.highest))) ?? '';
+      };
+      return [...(i > 0 ? [''] : []), ...hopTable(summary, withSparklines ? graph : undefined)];
+    });
+  }
+}

@@ -1,0 +1,36 @@
+// Times and totals as text.
+import type { RoundTripSummary } from '../../base/stats/round-trips';
+
+/** How many decimals of a millisecond an error bound supports: down to its second significant digit. With no bound, 3. */
+export function decimalsFor(errorUs: number | null): number {
+  if (errorUs === null) return 3;
+  return Math.max(0, Math.min(4, 4 - Math.floor(Math.log10(errorUs))));
+}
+
+export function milliseconds(us: number | null | undefined, decimals = 3): string {
+  return us === null || us === undefined ? '-' : (us / 1000).toFixed(decimals).replace(/^-(?=[0.]*$)/, '');
+}
+
+/** Rounded up, so that it is still a bound. */
+export function boundInMilliseconds(errorUs: number): string {
+  const decimals = decimalsFor(errorUs);
+  return `±${(Math.ceil((errorUs / 1000) * 10 ** decimals) / 10 ** decimals).toFixed(decimals)}`;
+}
+
+/** The share to put after a count of lost packets; nothing when there were none to lose. */
+export function lossShare(lost: number, total: number): string {
+  return total > 0 ? ` (${Number(((100 * lost) / total).toFixed(2))}%)` : '';
+}
+
+export function totalsLine({ sent, received, lost, duplicates, reordered }: RoundTripSummary): string {
+  return `${sent} sent, ${received} received, ${lost} lost${lossShare(lost, sent)}, ${duplicates} duplicated, ${reordered} reordered`;
+}
+
+export function roundTripLines(summary: RoundTripSummary): string[] {
+  const { rttUs } = summary;
+  if (!rttUs) return [totalsLine(summary)];
+  const figures = (['min', 'median', 'p95', 'max'] as const).map(
+    (key) => `${key} ${milliseconds(rttUs[key])}`,
+  );
+  return [totalsLine(summary), `round trip, ms: ${figures.join(', ')}`];
+}

@@ -1,0 +1,97 @@
+// Control messages as bytes.
+import * as wire from '../../../firmware/wire/control';
+import { crcOf } from '../../base/net/crc32';
+
+export interface Message {
+  version: number;
+  type: number;
+  sequence: number;
+  body: Buffer;
+}
+
+export function wordsToBytes(words: readonly number[]): Buffer {
+  const bytes = Buffer.alloc(2 * words.length);
+  words.forEach((word, i) => bytes.writeUInt16BE(word, 2 * i));
+  return bytes;
+}
+
+export function sealMessage(type: number, sequence: number, body: Uint8Array): Buffer {
+  const end = wire.MESSAGE_BODY + body.length;
+  const message = Buffer.alloc(end + wire.MESSAGE_CRC_BYTES);
+  message[wire.MESSAGE_VERSION] = wire.CONTROL_VERSION;
+  message[wire.MESSAGE_TYPE] = type;
+  message.writeUInt16BE(sequence, wire.MESSAGE_SEQUENCE);
+  message.set(body, wire.MESSAGE_BODY);
+  message.writeUInt32BE(crcOf(message.subarray(0, end)), end);
+  return message;
+}
+
+export function openMessage(frame: Buffer): Message | undefined {
+  const end = frame.length - wire.MESSAGE_CRC_BYTES;
+  if (end < wire.MESSAGE_BODY || frame.readUInt32BE(end) !== crcOf(frame.subarray(0, end))) return undefined;
+  return {
+    version: frame[wire.MESSAGE_VERSION]!,
+    type: frame[wire.MESSAGE_TYPE]!,
+    sequence: frame.readUInt16BE(wire.MESSAGE_SEQUENCE),
+    body: frame.subarray(wire.MESSAGE_BODY, end),
+  };
+}
+
+export interface Hello {
+  firmwareVersion: string;
+  capabilities: number;
+  packetBytes: number;
+  ports: number;
+  bootId: number;
+  /** Whole seconds on the board's own clock. */
+  bootSeconds: number;
+  nowSeconds: number;
+  clockBits: number;
+  wanderPpm: number;
+  controlBaud: number;
+  configCrc: number;
+  /** The seconds that the board adds to its stamps; undefined until a controller has set them. */
+  epoch: number | undefined;
+}
+
+/** The length of a hello from the first firmware. Later firmware only adds to it. */
+const FIRST_HELLO_WORDS = 17;
+
+export function readHello(body: Buffer): Hello | undefined {
+  if (body.length < 2 * FIRST_HELLO_WORDS) return undefined;
+  const word = (at: number): number => body.readUInt16BE(2 * at);
+  const long = (at: number): number => body.readUInt32BE(2 * at);
+  return {
+    firmwareVersion: `${word(wire.HELLO_FIRMWARE_VERSION) >> 8}.${word(wire.HELLO_FIRMWARE_VERSION) & 0xff}`,
+    capabilities: word(wire.HELLO_CAPABILITIES),
+    packetBytes: word(wire.HELLO_PACKET_BYTES),
+    ports: word(wire.HELLO_PORTS),
+    bootId: long(wire.HELLO_BOOT_ID),
+    bootSeconds: long(wire.HELLO_BOOT_SECONDS),
+    nowSeconds: long(wire.HELLO_NOW_SECONDS),
+    clockBits: Math.min(word(wire.HELLO_CLOCK_BITS), 32),
+    wanderPpm: word(wire.HELLO_WANDER_PPM),
+    controlBaud: word(wire.HELLO_CONTROL_BAUD) * 100,
+    configCrc: long(wire.HELLO_CONFIG_CRC),
+    epoch: word(wire.HELLO_HAS_EPOCH) ? word(wire.HELLO_EPOCH) : undefined,
+  };
+}
+
+export interface ClockReply {
+  received: bigint;
+  earlierSent: bigint;
+  earlierSequence: number;
+  worstAccuracy: number;
+  recentAccuracy: number;
+}
+
+export function readClockReply(body: Buffer): ClockReply | undefined {
+  if (body.length < 2 * wire.CLOCK_WORDS) return undefined;
+  return {
+    received: body.readBigUInt64BE(2 * wire.CLOCK_RECEIVED),
+    earlierSent: body.readBigUInt64BE(2 * wire.CLOCK_EARLIER_SENT),
+    earlierSequence: body.readUInt16BE(2 * wire.CLOCK_EARLIER_SEQUENCE),
+    worstAccuracy: body[2 * wire.CLOCK_ACCURACIES]!,
+    recentAccuracy: body[2 * wire.CLOCK_ACCURACIES + 1]!,
+  };
+}

@@ -1,0 +1,105 @@
+// Answers Information Requests of both dialects for any interface whose clock somebody can map.
+import type { HostClock } from '../../../hal/host';
+import { dialectOf } from '../messages/dialect';
+import { writeInfoReply } from '../messages/info-reply';
+import type { InfoAnswer } from '../messages/info-reply';
+import { isInfoRequest, readInfoRequest } from '../messages/info-request';
+import type { InfoRequest } from '../messages/info-request';
+import { isUnicast, readPlainPacket } from '../../base/net/ipv4';
+import { SourceLimiter } from '../../base/net/rate-limit';
+import { knownClockErrorUs } from '../../base/clocks/clock-error';
+import { ntpAt } from '../../base/clocks/ntp';
+import type { MappedStamp } from './clock-history';
+import type { ServiceSettings } from './config';
+
+/** What can be said of one stamping interface at this moment. */
+export interface InterfaceFacts {
+  precisionBits: number;
+  overheadUs: number | undefined;
+  map(stamp: bigint): MappedStamp | undefined;
+  recentPoints(most: number): MappedStamp[];
+  /** A BER VarBindList, or empty. */
+  performance: Uint8Array;
+}
+
+/** Calls `done` once, now or later; with undefined when nothing can be said. */
+export type LookUpInterface = (
+  request: InfoRequest,
+  done: (facts: InterfaceFacts | undefined) => void,
+) => void;
+
+export type ResponderSettings = Pick<
+  ServiceSettings,
+  'protocols' | 'hostClockErrorUs' | 'repliesPerSecond' | 'repliesPerSecondPerSource'
+>;
+
+const RECENT_POINTS = 16;
+/** No more than this fit in a reply. */
+const MOST_STAMPS = 32;
+const MOST_PENDING = 1024;
+
+export class InfoResponder {
+  readonly stats = { answered: 0, limited: 0, malformed: 0, unmappedStamps: 0 };
+  private readonly limiter: SourceLimiter;
+  private pending = 0;
+
+  constructor(
+    private readonly settings: ResponderSettings,
+    private readonly clock: HostClock,
+    private readonly lookUp: LookUpInterface,
+  ) {
+    this.limiter = new SourceLimiter(settings.repliesPerSecondPerSource, settings.repliesPerSecond);
+  }
+
+  /**
+   * Returns false for a packet that is not an Information Request. `frame` may be reused once this returns.
+   * An asker on the `network` has a clock of its own, so the answer allows for this host's distance from UTC.
+   */
+  handle(frame: Uint8Array, send: (reply: Buffer) => void, via: 'board' | 'network' = 'board'): boolean {
+    const packet = readPlainPacket(frame);
+    const dialect = packet && dialectOf(packet.protocol, this.settings.protocols);
+    if (!packet || !dialect || !isInfoRequest(packet.bytes, dialect)) return false;
+    if (this.pending >= MOST_PENDING || !this.limiter.allows(packet.source, this.clock.nowUs())) {
+      this.stats.limited++;
+      return true;
+    }
+    const request = readInfoRequest(packet, dialect);
+    if (!request || !isUnicast(packet.source) || !isUnicast(packet.destination)) {
+      this.stats.malformed++;
+      return true;
+    }
+    const header = { source: packet.destination, destination: packet.source, protocol: packet.protocol };
+    this.pending++;
+    this.lookUp(request, (facts) => {
+      this.pending--;
+      this.stats.answered++;
+      const answer = this.answer(request, facts, via === 'network' ? knownClockErrorUs(this.clock) : 0);
+      // A 2003 Reported Time has no bits above the 16 of seconds that a record carries.
+      if (dialect === '2003')
+        for (const point of answer.points) point.reported = BigInt.asUintN(48, point.reported);
+      send(writeInfoReply(header, dialect, request, answer));
+    });
+    return true;
+  }
+
+  private answer(request: InfoRequest, facts: InterfaceFacts | undefined, utcErrorUs: number): InfoAnswer {
+    const asked = request.stamps.slice(0, MOST_STAMPS);
+    const mapped =
+      asked.length > 0 ? asked.map((stamp) => facts?.map(stamp)) : (facts?.recentPoints(RECENT_POINTS) ?? []);
+    const errorsUs = mapped.flatMap((point) => (point ? [point.errorUs] : []));
+    this.stats.unmappedStamps += mapped.length - errorsUs.length;
+    const points = mapped.map((point, i) => ({
+      // The one instant in 2036 that is 0 must not read as "unknown".
+      real: point ? ntpAt(this.clock, point.hostUs) || 1n : 0n,
+      reported: point?.stamp ?? asked[i]!,
+    }));
+    const hostErrorUs = this.clock.wallErrorUs + Math.max(this.settings.hostClockErrorUs, utcErrorUs);
+    return {
+      precisionBits: facts?.precisionBits ?? 0,
+      accuracyUs: errorsUs.length > 0 ? Math.max(...errorsUs) + hostErrorUs : undefined,
+      overheadUs: facts?.overheadUs,
+      points,
+      performance: facts?.performance ?? new Uint8Array(0),
+    };
+  }
+}

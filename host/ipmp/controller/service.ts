@@ -1,0 +1,100 @@
+// A controller joined to this machine: its serial devices, its IP stack and the export of the boards' meters.
+import { messageOf } from '../../base/errors';
+import type { Metrics } from '../../base/metrics';
+import { SerialDevice } from '../../base/net/serial-device';
+import { BoardExports } from '../../passive/boards/board-export';
+import { SystemClock } from '../../base/clocks/system-clock';
+import type { BoardEvent } from './board-session';
+import type { ControllerConfig } from './config';
+import { Controller } from './controller';
+import type { BoardReport } from './controller';
+import { addControllerMetrics } from './controller-metrics';
+import { HostNetwork } from './host-network';
+import type { NodeEvent } from './node-session';
+
+export type ControllerEvent = BoardEvent | NodeEvent;
+
+export interface ControllerHooks {
+  onEvent?: ((event: ControllerEvent) => void) | undefined;
+  onProblem?: ((text: string) => void) | undefined;
+}
+
+export interface ControllerStatus {
+  boards: BoardReport[];
+  requests: Record<'answered' | 'limited' | 'malformed' | 'unmappedStamps' | 'dropped', number>;
+  meters: ReturnType<BoardExports['status']>;
+}
+
+export interface RunningController {
+  status(): Promise<ControllerStatus>;
+  stop(): Promise<void>;
+}
+
+export interface ControllerService extends RunningController {
+  /** It answers on this machine's own interfaces too. */
+  listens: boolean;
+  addMetrics(metrics: Metrics): void;
+}
+
+/** Boards that are unplugged are waited for. With none at all there, the configuration is probably wrong. */
+async function openAll(devices: readonly SerialDevice[], onProblem: (text: string) => void): Promise<void> {
+  const opened = await Promise.allSettled(devices.map((device) => device.open()));
+  const failures = opened.flatMap((result, i) =>
+    result.status === 'rejected' ? [{ error: result.reason as unknown, i }] : [],
+  );
+  if (failures[0] && failures.length === devices.length) throw failures[0].error;
+  for (const { error, i } of failures) {
+    onProblem(`${messageOf(error)} (trying again until it opens)`);
+    devices[i]!.keepTrying();
+  }
+}
+
+export async function startService(
+  config: ControllerConfig,
+  hooks: ControllerHooks,
+): Promise<ControllerService> {
+  const { onEvent = () => undefined, onProblem = () => undefined } = hooks;
+  const clock = new SystemClock();
+  const network = new HostNetwork(config, clock);
+  const devices = new Map(
+    config.boards.map((board) => [board.name, new SerialDevice(board.serial, board.baud)]),
+  );
+  const lines = [...devices.values(), ...network.lines];
+  let stopController = (): void => undefined;
+  const release = async (): Promise<void> => {
+    stopController();
+    network.close();
+    await Promise.all(lines.map((device) => device.close()));
+  };
+  try {
+    await openAll(lines, onProblem);
+    const controller = new Controller(config, {
+      clock,
+      connect: ({ name }) => devices.get(name)!,
+      onEvent: (event) => {
+        network.onEvent(event);
+        onEvent(event);
+      },
+    });
+    stopController = () => controller.stop();
+    for (const node of config.nodes) controller.addNode(node, network.port!, onEvent);
+    network.serve(controller.responder);
+    const meters = await BoardExports.start(controller.sessions, config, clock, onProblem);
+    return {
+      listens: network.listens,
+      addMetrics(metrics): void {
+        addControllerMetrics(metrics, controller, clock, () => network.drops());
+        meters.addMetrics(metrics);
+      },
+      status: async () => ({
+        boards: await controller.report(),
+        requests: { ...controller.responder.stats, dropped: network.drops() },
+        meters: meters.status(),
+      }),
+      stop: () => meters.stop().finally(release),
+    };
+  } catch (error) {
+    await release();
+    throw error;
+  }
+}

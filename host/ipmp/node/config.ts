@@ -1,0 +1,68 @@
+// The configuration file of `hopstamp node`.
+import { z } from 'zod';
+import { MAX_PORTS, MAX_ROUTES } from '../../../firmware/wire/config';
+import { behaviourFields, checkAddressType, mtuField, stampFields } from '../board/board-settings';
+import {
+  addressField,
+  crossCheck,
+  fileHeader,
+  interfaceNameField,
+  prefixField,
+} from '../../base/config/fields';
+import { serviceFields } from '../controller/config';
+
+const { protocols, historySeconds, hostClockErrorUs, repliesPerSecond, repliesPerSecondPerSource } =
+  serviceFields;
+const { rules, timestampType, errorReturn, icmpPerSecond } = behaviourFields;
+
+const port = z.strictObject({
+  name: interfaceNameField,
+  mtu: mtuField.describe("By default the interface's, up to 1,500"),
+  opaqueId: z.uint32().optional().describe('What records name when addressType is "opaque"'),
+  ...stampFields,
+});
+
+const route = z.strictObject({
+  to: prefixField,
+  via: addressField.optional(),
+  interface: interfaceNameField.optional(),
+});
+
+export const nodeConfigSchema = z
+  .strictObject({
+    ...fileHeader,
+    interfaces: z
+      .array(port)
+      .max(MAX_PORTS)
+      .default([])
+      .describe('Packets are routed between these. With none, the node only echoes'),
+    routes: z
+      .array(route)
+      .max(MAX_ROUTES)
+      .optional()
+      .describe("By default, the kernel's through these interfaces"),
+    proxy: addressField.optional().describe('The controller that 2003 records name for Information Requests'),
+    hardwareTimestamps: z.boolean().default(true).describe("Turn on and use a NIC's own timestamps"),
+    ...{ rules, timestampType, errorReturn, icmpPerSecond },
+    ...{ protocols, historySeconds, hostClockErrorUs, repliesPerSecond, repliesPerSecondPerSource },
+  })
+  .superRefine(
+    crossCheck(({ interfaces, routes = [], proxy }, complain) => {
+      const names = interfaces.map(({ name }) => name);
+      interfaces.forEach((each, i) => {
+        if (names.indexOf(each.name) < i)
+          complain(['interfaces', i, 'name'], 'this interface is named twice; keep one');
+        checkAddressType(each, ['interfaces', i], proxy, complain);
+      });
+      routes.forEach((each, i) => {
+        if (each.interface === undefined && each.via === undefined)
+          complain(['routes', i], 'give "via" or "interface"');
+        if (each.interface !== undefined && !names.includes(each.interface))
+          complain(['routes', i, 'interface'], 'list it under "interfaces" as well');
+      });
+      if (routes.length > 0 && names.length === 0)
+        complain(['routes'], 'list the "interfaces" to route between');
+    }),
+  );
+
+export type NodeConfig = z.output<typeof nodeConfigSchema>;

@@ -1,0 +1,294 @@
+// Sends probes on a schedule of their own, matches the replies, and reports each probe in the order sent.
+import { randomInt } from 'node:crypto';
+import type { Cancel, HostClock, PacketPort, TimeSource } from '../../../hal/host';
+import { Random } from '../../../hal/mock/random';
+import { readEcho } from '../messages/echo-reader';
+import type { Echo, PathRecord } from '../messages/echo-reader';
+import { writeEchoRequest } from '../messages/echo-request';
+import type { EchoRequest } from '../messages/echo-request';
+import { readPlainPacket } from '../../base/net/ipv4';
+import { RoundTrips } from '../../base/stats/round-trips';
+import { Samples, roundTo } from '../../base/stats/samples';
+import { unixMsAt } from '../../base/clocks/unix';
+import { hopDelays, isImpossible } from './hop-delays';
+import { describeIcmpError } from './icmp-error';
+import { MOST_IN_FLIGHT, echoRequestFor } from './options';
+import type { ProbeSettings } from './options';
+import { tracePath } from './path';
+import type { Path } from './path';
+import { PathStats } from './path-stats';
+import type { ProbeResult, ProbeSummary } from './results';
+import { StampResolver } from './stamp-resolver';
+import type { StampTime } from './stamp-resolver';
+
+export interface ProbeHooks {
+  onProbe?: ((result: ProbeResult) => void) | undefined;
+  /** Called once, when every probe has been reported. */
+  onDone?: (() => void) | undefined;
+  /** For a simulation: the true host time of a record's event. */
+  trueTimeUs?: (record: PathRecord, packetId: number) => number | undefined;
+}
+
+interface Flight {
+  sequence: number;
+  sentUs: number;
+  sentSource?: TimeSource | undefined;
+  wallOffsetNs: bigint;
+  cancelTimeout: Cancel;
+  lost: boolean;
+  reply?: {
+    atUs: number;
+    path: Path;
+    times: (StampTime | undefined)[];
+    unresolved: number;
+    trueTimesUs?: (number | undefined)[];
+  };
+}
+
+const MOST_WARNINGS = 32;
+/** A smaller change of the wall clock's offset is only a new measurement of it. */
+const WALL_STEP_NS = 20_000n;
+const UNSEEN = 0;
+const ANSWERED = 1;
+const TIMED_OUT = 2;
+const BEST_FIRST: readonly TimeSource[] = ['hardware', 'kernel', 'program'];
+
+function worse(a: TimeSource, b: TimeSource = a): TimeSource {
+  return BEST_FIRST.indexOf(a) > BEST_FIRST.indexOf(b) ? a : b;
+}
+
+/** How long the echoing system kept a probe; undefined unless it stamped both its arrival and its leaving. */
+function turnaroundUs({ path, times }: NonNullable<Flight['reply']>): number | undefined {
+  const at = path.points.findIndex(({ direction }) => direction === 'echo');
+  const [arrived, left] = [times[at], times[at + 1]];
+  return arrived && left && path.points[at + 1]!.direction === 'echo'
+    ? left.hostUs - arrived.hostUs
+    : undefined;
+}
+
+export class ProbeRun {
+  done = false;
+  private readonly request: EchoRequest;
+  private readonly resolver: StampResolver;
+  private readonly random: Random;
+  private readonly trips = new RoundTrips();
+  private readonly networkRttUs = new Samples();
+  private timestamps: ProbeSummary['timestamps'];
+  private readonly paths = new PathStats();
+  private readonly warnings = new Set<string>();
+  /** By packet id, oldest first, until reported. */
+  private readonly flights = new Map<number, Flight>();
+  /** What became of the last probe with each packet id. */
+  private readonly fates = new Uint8Array(65536);
+  private readonly strays = { damaged: 0, late: 0 };
+  private cancelNext: Cancel | undefined;
+  private sending = true;
+
+  constructor(
+    private readonly settings: ProbeSettings,
+    private readonly port: PacketPort,
+    private readonly clock: HostClock,
+    private readonly hooks: ProbeHooks = {},
+  ) {
+    this.random = new Random(settings.seed ?? randomInt(2 ** 31));
+    this.request = echoRequestFor(settings, settings.sourcePort ?? 1024 + this.random.below(65536 - 1024));
+    // Built once here so that options which do not fit fail before anything is sent.
+    writeEchoRequest(this.request, 0);
+    this.resolver = new StampResolver(settings, this.request.sourcePort, clock, (packet) =>
+      port.send(packet),
+    );
+    port.listen((packet, atUs, source) => this.onPacket(packet, atUs, source));
+    this.schedule(clock.nowUs());
+  }
+
+  /** Sends no more probes, and ends once those in flight are accounted for. */
+  finish(): void {
+    this.sending = false;
+    this.cancelNext?.();
+    this.resolver.pathIsIdle(true);
+    this.report();
+  }
+
+  /** Ends now. As with ping, a probe that is still in flight counts as lost. */
+  stop(): void {
+    this.sending = false;
+    this.cancelNext?.();
+    this.port.drain?.();
+    for (const flight of [...this.flights.values()]) if (!flight.reply && !flight.lost) this.giveUp(flight);
+    this.resolver.stop();
+    this.report();
+  }
+
+  summary(): ProbeSummary {
+    const { source, target, dialect } = this.settings;
+    const paths = this.paths.summary();
+    return {
+      type: 'summary',
+      format: 1,
+      kind: 'probe',
+      source,
+      target,
+      dialect,
+      ...this.trips.summary(),
+      networkRttUs: this.networkRttUs.distribution(),
+      ...(this.timestamps && { timestamps: this.timestamps }),
+      ...this.strays,
+      routeChanges: this.paths.routeChanges,
+      hops: paths.toSorted((a, b) => b.probes - a.probes)[0]?.hops ?? [],
+      paths,
+      interfaces: [...this.resolver.interfaces.values()],
+      warnings: [...this.warnings],
+    };
+  }
+
+  private warn(text: string): void {
+    if (this.warnings.size < MOST_WARNINGS) this.warnings.add(text);
+  }
+
+  private schedule(dueUs: number): void {
+    this.cancelNext = this.clock.after(dueUs - this.clock.nowUs(), () => {
+      const { count, intervalSeconds, poisson } = this.settings;
+      // Out of packet ids: the oldest probe stops waiting for its stamps.
+      if (this.flights.size >= 2 * MOST_IN_FLIGHT - 1) this.resolver.stop();
+      this.sendProbe();
+      const gapUs = poisson ? this.random.exponential(intervalSeconds * 1e6) : intervalSeconds * 1e6;
+      // After a stall the schedule starts afresh, instead of sending all that it missed at once.
+      if (this.trips.sent !== count) this.schedule(Math.max(dueUs + gapUs, this.clock.nowUs() - 1e5));
+      else this.sending = false;
+    });
+  }
+
+  private sendProbe(): void {
+    const sequence = this.trips.sent++;
+    const id = sequence & 0xffff;
+    const flight: Flight = {
+      sequence,
+      sentUs: 0,
+      wallOffsetNs: this.clock.wallOffsetNs(),
+      lost: false,
+      cancelTimeout: this.clock.after(this.settings.timeoutSeconds * 1e6, () => {
+        // After a stall of this process, the reply may be waiting to be read.
+        this.port.drain?.();
+        if (!flight.reply && !flight.lost) this.giveUp(flight);
+      }),
+    };
+    this.flights.set(id, flight);
+    this.fates[id] = UNSEEN;
+    this.port.send(writeEchoRequest(this.request, id), (atUs, source) => {
+      if (flight.reply) return;
+      flight.sentUs = atUs;
+      flight.sentSource = source;
+    });
+  }
+
+  private giveUp(flight: Flight): void {
+    flight.cancelTimeout();
+    flight.lost = true;
+    this.trips.lost++;
+    this.fates[flight.sequence & 0xffff] = TIMED_OUT;
+    this.report();
+  }
+
+  private onPacket(frame: Uint8Array, atUs: number, source?: TimeSource): void {
+    const packet = this.done ? undefined : readPlainPacket(frame);
+    if (packet?.destination !== this.settings.source) return;
+    if (packet.protocol !== this.request.protocol) {
+      const error = describeIcmpError(packet, this.request);
+      if (error) this.warn(error);
+      return;
+    }
+    const echo = readEcho(packet.bytes, this.settings.dialect);
+    if (!echo) this.resolver.handle(packet);
+    else if (packet.source !== this.settings.target) return;
+    else if (echo === 'damaged') this.strays.damaged++;
+    else if (echo.isReply && echo.sourcePort === this.request.sourcePort)
+      this.onReply(echo, packet.ttl, atUs, source);
+  }
+
+  private onReply(echo: Echo, ttl: number, atUs: number, source?: TimeSource): void {
+    const flight = this.flights.get(echo.id);
+    if (echo.errorReturn !== undefined) {
+      this.strays.damaged++;
+      this.warn(
+        `${this.settings.target} returned error ${echo.errorReturn}: a probe was damaged on its way there`,
+      );
+      return;
+    }
+    if (this.fates[echo.id] === ANSWERED) this.trips.duplicates++;
+    if (this.fates[echo.id] === TIMED_OUT) this.strays.late++;
+    if (!flight || this.fates[echo.id] !== UNSEEN) return;
+    this.fates[echo.id] = ANSWERED;
+    flight.cancelTimeout();
+    this.trips.addReply(flight.sequence, atUs - flight.sentUs);
+    if (source && flight.sentSource) {
+      const { transmit, receive } = this.timestamps ?? {};
+      this.timestamps = { transmit: worse(flight.sentSource, transmit), receive: worse(source, receive) };
+    }
+    const { trueTimeUs } = this.hooks;
+    const reply: NonNullable<Flight['reply']> = {
+      atUs,
+      path: tracePath(echo, this.request, ttl),
+      times: echo.records.map(() => undefined),
+      unresolved: echo.records.length,
+      ...(trueTimeUs && { trueTimesUs: echo.records.map((record) => trueTimeUs(record, echo.id)) }),
+    };
+    flight.reply = reply;
+    echo.records.forEach((record, i) => {
+      this.resolver.resolve(record, (time) => {
+        const shiftNs = this.clock.wallOffsetNs() - flight.wallOffsetNs;
+        // Nothing says whether the reply's real times are from before the step or after it.
+        const stepped = shiftNs > WALL_STEP_NS || shiftNs < -WALL_STEP_NS;
+        if (stepped) this.warn("this host's clock was stepped, so the hop delays of some probes are unknown");
+        else if (!time && record.stamp !== undefined)
+          this.warn(`some stamps of ${record.address} could not be mapped to real time`);
+        reply.times[i] = stepped ? undefined : time;
+        if (--reply.unresolved === 0) this.report();
+      });
+    });
+    this.report();
+    if (!this.done) this.resolver.pathIsIdle(!this.sending && flight.sequence === this.trips.sent - 1);
+  }
+
+  private report(): void {
+    for (const [id, flight] of this.flights) {
+      if (!flight.lost && flight.reply?.unresolved !== 0) return;
+      this.flights.delete(id);
+      const result = this.resultOf(flight);
+      this.hooks.onProbe?.(result);
+    }
+    if (this.sending || this.done) return;
+    this.done = true;
+    this.resolver.stop();
+    this.hooks.onDone?.();
+  }
+
+  private resultOf({ sequence, sentUs, reply }: Flight): ProbeResult {
+    const timeUnixMs = unixMsAt(this.clock, sentUs);
+    const probe = { type: 'probe', target: this.settings.target, sequence, timeUnixMs } as const;
+    if (!reply) return { ...probe, lost: true, rttUs: null, path: null, hops: [] };
+    const { path, atUs } = reply;
+    const keptUs = turnaroundUs(reply);
+    if (keptUs !== undefined) this.networkRttUs.add(atUs - sentUs - keptUs);
+    const hostErrorUs = this.settings.clockErrorUs + this.clock.wallErrorUs;
+    const journey = { ...reply, sentUs, receivedUs: atUs, points: path.points };
+    const impossible = reply.times.some((time) => time && isImpossible(time, journey, hostErrorUs));
+    if (impossible)
+      this.warn(
+        "stamps lie outside their round trip: another machine's clock differs from this host's; synchronise them, or give --clock-error",
+      );
+    if (path.outOfSpace)
+      this.warn('the record space ran out, so the last hop covers the rest of the path; raise -s');
+    else if (!path.echoStamped) this.warn('the target left no record, so one hop spans the turn');
+    const hops = hopDelays(
+      impossible ? { ...journey, times: reply.times.map(() => undefined) } : journey,
+      hostErrorUs,
+    );
+    return {
+      ...probe,
+      lost: false,
+      rttUs: roundTo(atUs - sentUs, 1),
+      path: this.paths.add(path.points, hops),
+      hops,
+    };
+  }
+}

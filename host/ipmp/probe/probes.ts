@@ -1,0 +1,78 @@
+// Runs of probes to several targets at once, in real time.
+import { randomInt } from 'node:crypto';
+import type { Cancel, HostClock, PacketPort } from '../../../hal/host';
+import { HopstampError } from '../../base/errors';
+import type { Tap } from '../../base/net/tapped-port';
+import type { ProbeSettings } from './options';
+import { ProbeRun } from './probe-run';
+import type { ProbeResult, ProbeSummary } from './results';
+
+const MOST_TARGETS = 64;
+/** How long the last probes get to come back and be mapped, when a run is cut short. */
+const WIND_DOWN_US = 700_000;
+
+export interface ProbeRoute {
+  settings: ProbeSettings;
+  port: PacketPort;
+}
+
+/** The way to each target, opened and ready. */
+export interface ProbeRoutes {
+  routes: readonly ProbeRoute[];
+  /** From now on, shows `tap` every packet sent and received. */
+  tap(tap: Tap): void;
+  /** Adds what only the port knows. */
+  amend?(summary: ProbeSummary, route: ProbeRoute): ProbeSummary;
+  close(): void | Promise<void>;
+}
+
+export function checkTargetCount(targets: readonly string[]): void {
+  if (targets.length > MOST_TARGETS) throw new HopstampError(`name at most ${MOST_TARGETS} targets`);
+}
+
+/** A source port for each different target. It is also what tells one run's Information Replies from another's. */
+export function targetPorts(
+  targets: readonly string[],
+  firstPort = randomInt(1024, 65536 - MOST_TARGETS),
+): { target: string; sourcePort: number }[] {
+  checkTargetCount(targets);
+  return [...new Set(targets)].map((target, i) => ({ target, sourcePort: (firstPort + i) & 0xffff }));
+}
+
+export class Probes {
+  /** Resolves when every run has ended. */
+  readonly done: Promise<unknown>;
+  private readonly runs: ProbeRun[] = [];
+  private cancelStop: Cancel | undefined;
+
+  constructor(
+    private readonly opened: ProbeRoutes,
+    private readonly clock: HostClock,
+    onProbe?: (result: ProbeResult) => void,
+  ) {
+    const ends: Promise<void>[] = [];
+    for (const { settings, port } of opened.routes) {
+      let onDone: (() => void) | undefined;
+      ends.push(new Promise((resolve) => (onDone = resolve)));
+      this.runs.push(new ProbeRun(settings, port, clock, { onProbe, onDone }));
+    }
+    this.done = Promise.all(ends).finally(() => this.cancelStop?.());
+  }
+
+  /** Sends no more. The first call waits a moment for the probes in flight, and a second does not. */
+  finish(): void {
+    if (this.runs.every((run) => run.done)) return;
+    const waitUs = this.cancelStop ? 0 : WIND_DOWN_US;
+    this.cancelStop?.();
+    this.cancelStop = this.clock.after(waitUs, () => this.runs.forEach((run) => run.stop()));
+    for (const run of this.runs) run.finish();
+  }
+
+  summaries(): ProbeSummary[] {
+    const { opened } = this;
+    return this.runs.map((run, i) => {
+      const summary = run.summary();
+      return opened.amend?.(summary, opened.routes[i]!) ?? summary;
+    });
+  }
+}

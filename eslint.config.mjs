@@ -10,6 +10,7 @@ function layer(files, regex, message) {
 export default defineConfig(
   { ignores: ['dist', 'build', 'prebuilds', 'coverage'] },
   js.configs.recommended,
+  { files: ['*.cjs'], languageOptions: { sourceType: 'commonjs' } },
   {
     files: ['{firmware,hal,boards,host}/**/*.ts'],
     extends: [tseslint.configs.strictTypeChecked],

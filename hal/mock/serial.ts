@@ -1,6 +1,5 @@
-import type { Clock } from '../clock';
 import type { ByteStream } from '../host';
-import type { Serial, SerialHost, SlipSerial } from '../serial';
+import type { Serial, SerialHost } from '../serial';
 import { passOn } from '../serial';
 import type { Random } from './random';
 import type { Simulation } from './simulation';
@@ -61,27 +60,6 @@ export function serialOn(stream: ByteStream, baud: number): Serial {
     write(bytes: Uint8Array, length: number): boolean {
       stream.write(bytes.slice(0, length));
       return true;
-    },
-  };
-}
-
-/** Presents a byte stream with no wire, such as a pseudo-terminal, as a SLIP port: bytes arrive when they are read. */
-export function slipOn(stream: ByteStream, clock: Clock): SlipSerial {
-  const serial = serialOn(stream, 0);
-  return {
-    ...serial,
-    hiddenSeconds: 0,
-    open(host): void {
-      const received = (length: number): void => {
-        clock.read(host.time);
-        host.started(true);
-        host.received(length);
-      };
-      serial.open({ input: host.input, received });
-    },
-    transmitTime(into): number {
-      clock.read(into);
-      return clock.resolutionBits;
     },
   };
 }

@@ -115,16 +115,17 @@ export function buildFirmware(board: Board, options: BuildOptions = {}): Firmwar
 
   const compiledCore = coreFor(features, mtu, Math.max(slipPorts, COMPILED_SLIP_PORTS));
   const wantsThumb = board.thumb && board.runtime === 'espruino' && !options.interpreted;
-  const image = wantsThumb ? thumbImage(readCoreWith(compiledCore)) : undefined;
-  const settings = image ? compiledCore : coreFor(features, mtu, slipPorts);
+  const forThumb = wantsThumb ? readCoreWith(compiledCore) : undefined;
+  const image = forThumb && thumbImage(forThumb);
+  const core = image ? forThumb : readCoreWith(coreFor(features, mtu, slipPorts));
   const source = bundleFirmware({
     entry: { path: 'boards/main.ts', text: entrySource(board, nics, image !== undefined) },
-    settings,
+    core,
     ...(image
       ? { emitCore: (program) => emitLoader(program, image) }
       : { builtins: BUILTINS[board.runtime] }),
   });
-  const coreBytes = image?.memoryBytes ?? bufferBytes(readCoreWith(settings));
+  const coreBytes = image?.memoryBytes ?? bufferBytes(core);
   const codeBytes = image && Buffer.byteLength(image.code, 'base64');
   const heldPacketBytes = nics.length > slipPorts ? mtu : 0;
   const build = { board, source, nics, features, mtu, codeBytes, memoryBytes: coreBytes + heldPacketBytes };

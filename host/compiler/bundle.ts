@@ -21,7 +21,8 @@ import type { Program } from './subset/program';
 export interface BundleOptions {
   /** The start-up file. Its exports become properties of the global `hopstamp`. */
   entry: Entry;
-  settings?: Settings;
+  /** The core, as `readCoreWith` gave it. By default it is read with no settings changed. */
+  core?: Program;
   /** Files whose exported functions stand in for those of the same name in firmware/core/bytes.ts. */
   builtins?: readonly string[];
   /** Writes the JavaScript that defines the core's exports, in place of the interpreted core. */
@@ -92,7 +93,7 @@ export function bundleFirmware(options: BundleOptions): string {
   const files = loadModules([...builtinPaths, options.entry]);
   const builtins = files.filter((file) => builtinPaths.includes(resolve(file.fileName)));
   checkNamesAreUnique(files.filter((file) => !builtins.includes(file)));
-  const program = readCore(files, options.settings);
+  const program = options.core ?? readCore(files);
   const replaced = builtins.flatMap(exportedNames);
   const exports = exportedNames(files.at(-1)!).map((name) => `${name}:${name}`);
   const source = [

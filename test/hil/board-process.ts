@@ -2,7 +2,8 @@
 // Arguments: drift in ppm, the control device, then a device for each SLIP port.
 import { randomInt } from 'node:crypto';
 import { MockClock } from '../../hal/mock/clock';
-import { serialOn, slipOn } from '../../hal/mock/serial';
+import { serialOn } from '../../hal/mock/serial';
+import { slipOn } from '../support/base/slip-on';
 import { newFirmwareInstance } from '../../host/base/firmware/firmware-instance';
 import { SerialDevice } from '../../host/base/net/serial-device';
 import { SystemClock } from '../../host/base/clocks/system-clock';

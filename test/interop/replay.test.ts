@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
 import { mixedPackets } from '../support/boards/mixed-packets';
-import { echo2003, hex, ipv4, packetsInPcap, pcap, ping, udp } from '../support/base/packets';
+import { echo2003, hex, ipv4, packetsInPcap, ping, udp } from '../support/base/packets';
+import { datedPcap } from '../support/base/captures';
 import { has, hopstamp, lacks, run, scratch } from '../support/base/programs';
 
 function replay(capture: Buffer, ...flags: string[]) {
@@ -16,12 +17,12 @@ function replay(capture: Buffer, ...flags: string[]) {
   return { ...result, folder, output, file: existsSync(output) ? readFileSync(output) : undefined };
 }
 
-const mixed = pcap(
+const mixed = datedPcap(
   mixedPackets(1500).map((bytes, i) => ({ bytes, seconds: 1_800_000_000 + (i >> 9), micros: i * 601 })),
 );
 // Unix 1,700,000,000.5 is NTP 0xE8FE6F80.80000000.
 const one = (bytes: Buffer, linkType?: number) =>
-  pcap([{ bytes, seconds: 1_700_000_000, micros: 500_000 }], linkType);
+  datedPcap([{ bytes, seconds: 1_700_000_000, micros: 500_000 }], linkType);
 const probe = ipv4(253, echo2003({ room: 16 }));
 
 it('stamps with the capture time as NTP time, and keeps that time in the output', () => {
@@ -69,7 +70,7 @@ it.skipIf(lacks('arm-none-eabi-gcc'))(
       seconds: 1_800_000_000 + (i >> 7),
       micros: i * 7,
     }));
-    const [node, thumb] = [replay(pcap(packets)), replay(pcap(packets), '--engine', 'thumb')];
+    const [node, thumb] = [replay(datedPcap(packets)), replay(datedPcap(packets), '--engine', 'thumb')];
     expect(JSON.parse(node.stdout).counters.events.stamped).toBeGreaterThan(15_000);
     expect([thumb.stderr, thumb.stdout]).toEqual(['', node.stdout]);
     expect(thumb.file.equals(node.file)).toBe(true);
@@ -83,7 +84,7 @@ it.skipIf(lacks('tshark'))('tshark finds the IP and ICMP checksums good (needs t
     ipv4(17, udp(1, 2), { to: '10.0.1.2' }),
     probe,
   ];
-  const { output } = replay(pcap(packets.map((bytes) => ({ bytes, seconds: 1 }))));
+  const { output } = replay(datedPcap(packets.map((bytes) => ({ bytes, seconds: 1 }))));
   const fields = ['ip.checksum.status', 'icmp.type', 'icmp.code', 'icmp.checksum.status'].flatMap((name) => [
     '-e',
     name,

@@ -6,7 +6,8 @@ import { expect, it } from 'vitest';
 import { MockLink } from '../../hal/mock/link';
 import { Simulation } from '../../hal/mock/simulation';
 import { benchBoard } from '../support/boards/bench-board';
-import { hex, ipv4, pcap, words } from '../support/base/packets';
+import { hex, ipv4, words } from '../support/base/packets';
+import { datedPcap } from '../support/base/captures';
 import { lacks, run, scratch, until } from '../support/base/programs';
 import { LOCAL, serve, tcpServer } from '../support/twamp/twamp';
 import { long, senderPacket, udpPacket } from '../support/twamp/twamp-packets';
@@ -15,7 +16,7 @@ import { clockOn, measureIn, networkOn } from '../support/twamp/twamp-simulation
 /** Each packet's summary line, and the named fields that it has. */
 function decode(packets: Buffer[], fields: string[], ...options: string[]) {
   const path = join(scratch(), 'twamp.pcap');
-  writeFileSync(path, pcap(packets.map((bytes) => ({ bytes, seconds: 1 }))));
+  writeFileSync(path, datedPcap(packets.map((bytes) => ({ bytes, seconds: 1 }))));
   const names = ['_ws.col.Info', '_ws.malformed', '_ws.expert.message', ...fields];
   const { stdout } = run(
     'tshark',

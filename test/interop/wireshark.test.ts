@@ -2,26 +2,16 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { mixedPackets } from '../support/boards/mixed-packets';
-import {
-  A,
-  D,
-  R,
-  T,
-  echo1998,
-  echo2003,
-  hex,
-  infoRequest2003,
-  ipv4,
-  pcap,
-  sealed,
-} from '../support/base/packets';
+import { A, D, R, T, echo1998, echo2003, hex, infoRequest2003, ipv4, sealed } from '../support/base/packets';
+import { datedPcap } from '../support/base/captures';
 import { hopstamp, jsonLines, lacks, run, scratch } from '../support/base/programs';
 
 const DISSECTOR = join(__dirname, '../../host/wireshark/ipmp.lua');
 
 function dissect(capture: string | Buffer[], fields: string[], ...flags: string[]) {
   const path = typeof capture === 'string' ? capture : join(scratch(), 'in.pcap');
-  if (typeof capture !== 'string') writeFileSync(path, pcap(capture.map((bytes) => ({ bytes, seconds: 1 }))));
+  if (typeof capture !== 'string')
+    writeFileSync(path, datedPcap(capture.map((bytes) => ({ bytes, seconds: 1 }))));
   const columns = fields.flatMap((name) => ['-e', name.startsWith('_') ? name : `ipmp.${name}`]);
   const { stdout, stderr } = run('tshark', [
     '-r',

@@ -9,11 +9,6 @@ export function ntpFromUnixNs(unixNs: bigint): bigint {
   return BigInt.asUintN(64, (((unixNs + UNIX_EPOCH_NS) << 32n) + NS_PER_SECOND - 1n) / NS_PER_SECOND);
 }
 
-export function unixNsFromNtp(ntp: bigint, nearUnixNs: bigint): bigint {
-  const near = ((nearUnixNs + UNIX_EPOCH_NS) << 32n) / NS_PER_SECOND;
-  return (((near + BigInt.asIntN(64, ntp - near)) * NS_PER_SECOND) >> 32n) - UNIX_EPOCH_NS;
-}
-
 export function ntpAt(clock: HostClock, atUs: number): bigint {
   return ntpFromUnixNs(unixNsAt(clock, atUs));
 }

@@ -1,7 +1,6 @@
 // Pieces that several schemas share.
 import { isIPv4 } from 'node:net';
 import { z } from 'zod';
-import { DEFAULT_PROTOCOLS } from '../../ipmp/messages/dialect';
 import { isUnicast, parsePrefix } from '../net/ipv4';
 
 /** Every file that users keep starts with these. A file with no `format` is format 1. */
@@ -27,21 +26,6 @@ export const prefixField = z.string().refine((text) => parsePrefix(text) !== und
   error: 'expected an IPv4 prefix, such as 10.0.0.0/24',
   abort: true,
 });
-
-const protocolNumber = z
-  .int()
-  .min(2)
-  .max(254)
-  .refine((number) => number !== 6 && number !== 17, 'TCP and UDP have that number; use 253 or 254');
-
-export const protocolsField = z
-  .strictObject({
-    '2003': protocolNumber.default(DEFAULT_PROTOCOLS['2003']),
-    '1998': protocolNumber.default(DEFAULT_PROTOCOLS['1998']),
-  })
-  .refine((numbers) => numbers['2003'] !== numbers['1998'], 'the two dialects need different numbers')
-  .prefault({})
-  .describe('The IP protocol number of each IPMP dialect');
 
 export type Complain = (path: (string | number)[], message: string) => void;
 

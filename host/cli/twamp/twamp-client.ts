@@ -6,7 +6,7 @@ import { HopstampError } from '../../base/errors';
 import { TwampClient } from '../../twamp/client/client';
 import { LONGEST_WAIT_SECONDS, MOST_PADDING_BYTES } from '../../twamp/client/client-options';
 import type { Mode } from '../../twamp/wire/modes';
-import { systemNetwork } from '../../twamp/sockets/network';
+import { systemNetwork } from '../../twamp/sockets/system-network';
 import { readPassPhrases } from '../../twamp/wire/pass-phrases';
 import type { PortRange } from '../../twamp/sockets/ports';
 import type { TwampProbe } from '../../twamp/client/results';

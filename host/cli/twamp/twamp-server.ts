@@ -3,7 +3,7 @@ import { Option } from 'commander';
 import type { Command } from 'commander';
 import { peerText } from '../../twamp/sockets/addresses';
 import type { Mode } from '../../twamp/wire/modes';
-import { systemNetwork } from '../../twamp/sockets/network';
+import { systemNetwork } from '../../twamp/sockets/system-network';
 import { readPassPhrases } from '../../twamp/wire/pass-phrases';
 import type { PortRange } from '../../twamp/sockets/ports';
 import { TwampServer } from '../../twamp/server/server';

@@ -1,7 +1,7 @@
 import { HopstampError } from '../../base/errors';
 import { HOST_BUNDLES } from '../../base/firmware/built-firmware';
 import type { HostBundle } from '../../base/firmware/built-firmware';
-import { bundleFirmware } from '../bundle';
+import { bundleFirmware, readCoreWith } from '../bundle';
 import type { Settings } from '../subset/front-end';
 import type { Program } from '../subset/program';
 import { COMPILER } from './compile';
@@ -16,5 +16,5 @@ export function compiledBundle(name: HostBundle, settings: Settings = {}): strin
       throw new HopstampError(`there is no compiled core; install ${COMPILER}, or use --engine node`);
     return emitLoader(program, image);
   };
-  return bundleFirmware({ entry: HOST_BUNDLES[name], settings, emitCore });
+  return bundleFirmware({ entry: HOST_BUNDLES[name], core: readCoreWith(settings), emitCore });
 }

@@ -2,11 +2,12 @@
 import * as layout from '../../../firmware/wire/config';
 import { MESSAGE_CONFIGURE } from '../../../firmware/wire/control';
 import { extensionBytes, portOf } from './board-settings';
-import type { BoardSettings, Match, PortSettings, Route } from './board-settings';
+import type { BoardSettings, PortSettings, Route } from './board-settings';
+import type { Match } from '../../base/config/match';
 import { ADDRESS_TYPES, LOCATIONS, TIMESTAMP_TYPES } from '../messages/dialect';
 import type { AddressType, Protocols } from '../messages/dialect';
 import { addressToNumber, parsePrefix } from '../../base/net/ipv4';
-import { samplingLimit } from '../../passive/meter/selection';
+import { samplingLimit } from '../../base/config/match';
 import { sealMessage, wordsToBytes } from './messages';
 
 /** What a board's settings mean depends on these too. */

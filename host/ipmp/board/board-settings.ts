@@ -9,6 +9,7 @@ import { EXTENSION_SIZES, writeElements } from '../messages/elements';
 import { addressToNumber, addressToText, isUnicast, parsePrefix, prefixHolds } from '../../base/net/ipv4';
 import { addressField, prefixField } from '../../base/config/fields';
 import type { Complain } from '../../base/config/fields';
+import { matchFields } from '../../base/config/match';
 
 const extension = z
   .strictObject({
@@ -80,26 +81,6 @@ export const routeField = z.strictObject({
     )
     .optional(),
 });
-
-const portNumber = z.int().min(0).max(65535);
-const portRange = z.union(
-  [
-    portNumber,
-    z.tuple([portNumber, portNumber]).refine(([low, high]) => low <= high, 'put the lower port first'),
-  ],
-  'expected a port, or [lowest, highest]',
-);
-
-/** Which packets a rule is about. What is left out matches everything. */
-export const matchFields = {
-  source: prefixField.optional(),
-  destination: prefixField.optional(),
-  protocol: z.int().min(0).max(255).optional(),
-  dscp: z.int().min(0).max(63).optional(),
-  sourcePort: portRange.optional(),
-  destinationPort: portRange.optional(),
-};
-export type Match = z.output<z.ZodObject<typeof matchFields>>;
 
 const rule = z
   .strictObject({ ...matchFields, drop: z.boolean().default(false), queue: z.int().min(0).max(3).default(0) })

@@ -15,6 +15,7 @@ import { readCounters } from '../board/counters';
 import type { Counters } from '../board/counters';
 import { readClockReply, readHello, wordsToBytes } from '../board/messages';
 import type { Hello } from '../board/messages';
+import { MappingWaiters } from './mapping-waiters';
 import { realTimeMessage } from './real-time-message';
 
 export type BoardEvent =
@@ -70,7 +71,7 @@ export class BoardSession {
   private sampled = 0;
   private misses = 0;
   private realTimeSentUs = -Infinity;
-  private waiters: { sinceUs: number; done: (confirmed: boolean) => void; cancel: Cancel }[] = [];
+  private readonly waiters: MappingWaiters;
   private counters: { atUs: number; value: Counters } | undefined;
   private counterReaders: ((counters: Counters | undefined) => void)[] = [];
 
@@ -81,6 +82,7 @@ export class BoardSession {
     private readonly clock: HostClock,
     private readonly onEvent: (event: BoardEvent) => void,
   ) {
+    this.waiters = new MappingWaiters(clock);
     this.link = new ControlLink(stream, clock);
     this.history = new ClockHistory(service.historySeconds * 1e6);
     this.timer = clock.after(0, () => this.greet());
@@ -89,7 +91,7 @@ export class BoardSession {
   stop(): void {
     this.timer?.();
     this.link.close();
-    for (const waiter of this.waiters.splice(0)) waiter.cancel();
+    this.waiters.abandon();
   }
 
   /** Gives the board new settings: at once if it is up, and otherwise when it is next greeted. */
@@ -109,19 +111,21 @@ export class BoardSession {
     if (this.up) this.link.request({ type: wire.MESSAGE_SEND_PACKET, body: packet });
   }
 
+  drainMeter(wanted: number | undefined, done: (reply: Reply | undefined) => void): void {
+    this.link.request({
+      type: wire.MESSAGE_DRAIN_METER,
+      body: wordsToBytes(wanted === undefined ? [] : [wanted]),
+      done: (outcome) => done(outcome.kind === 'reply' ? outcome : undefined),
+    });
+  }
+
   /**
    * Calls `done(true)` once the stamp of any event up to this moment can be mapped, which also shows that the
    * board has not restarted unnoticed. Calls `done(false)` when the board stays silent.
    */
   whenMapped(done: (confirmed: boolean) => void): void {
-    if (!this.up) {
-      done(false);
-      return;
-    }
-    const cancel = this.clock.after(2e6 + 3e6 / this.service.samplesPerSecond, () =>
-      this.waiters.shift()?.done(false),
-    );
-    this.waiters.push({ sinceUs: this.clock.nowUs(), done, cancel });
+    if (this.up) this.waiters.add(done, 2e6 + 3e6 / this.service.samplesPerSecond);
+    else done(false);
   }
 
   /** The board's counters, at most a second old; undefined when it does not answer. */
@@ -275,12 +279,7 @@ export class BoardSession {
     this.earlier = reply;
     if (this.board.reflector) this.sendRealTime();
     this.sampled++;
-    if (!earlier || this.waiters.length === 0) return;
-    const coveredToUs = earlier.sentUs - this.history.stampLeadUs();
-    while (this.waiters[0] && this.waiters[0].sinceUs <= coveredToUs) {
-      const waiter = this.waiters.shift()!;
-      waiter.cancel();
-      waiter.done(true);
-    }
+    if (earlier && !this.waiters.isEmpty)
+      this.waiters.confirmUpTo(earlier.sentUs - this.history.stampLeadUs());
   }
 }

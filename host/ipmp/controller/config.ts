@@ -8,8 +8,8 @@ import {
   interfaceNameField,
   nameField,
   prefixField,
-  protocolsField,
 } from '../../base/config/fields';
+import { protocolsField } from '../messages/protocols-field';
 import { exportField } from '../../passive/boards/board-export';
 
 const baud = z.int().min(1200).max(4_000_000).default(115_200);

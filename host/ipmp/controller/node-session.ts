@@ -9,6 +9,7 @@ import { echoRequestFor, probeOptionsSchema } from '../probe/options';
 import type { Limit } from '../../base/clocks/clock-fit';
 import { ClockHistory } from './clock-history';
 import type { NodeSettings, ServiceSettings } from './config';
+import { MappingWaiters } from './mapping-waiters';
 
 export type NodeEvent = { type: 'up'; node: string } | { type: 'down'; node: string; reason: string };
 
@@ -32,7 +33,7 @@ export class NodeSession {
   up: boolean | undefined;
   private readonly request: EchoRequest;
   private readonly sentUs = new Map<number, number>();
-  private readonly waiters: { sinceUs: number; done: (confirmed: boolean) => void }[] = [];
+  private readonly waiters: MappingWaiters;
   private nextId = randomInt(65536);
   private timer: Cancel;
   private heardUs: number;
@@ -60,6 +61,7 @@ export class NodeSession {
     };
     this.request = echoRequestFor(probeOptionsSchema.parse(wanted), randomInt(1024, 65536));
     this.history = new ClockHistory(service.historySeconds * 1e6);
+    this.waiters = new MappingWaiters(clock);
     this.heardUs = clock.nowUs();
     port.listen((packet, atUs) => this.onPacket(packet, atUs));
     this.timer = clock.after(0, () => this.sample());
@@ -72,7 +74,7 @@ export class NodeSession {
   /** Calls `done(true)` once the clock is mapped up to this moment, and `done(false)` when the node stays silent. */
   whenMapped(done: (confirmed: boolean) => void): void {
     if (this.up === false) done(false);
-    else this.waiters.push({ sinceUs: this.clock.nowUs(), done });
+    else this.waiters.add(done);
   }
 
   private sample(): void {
@@ -82,7 +84,7 @@ export class NodeSession {
       this.sampled = 0;
       this.earlier = undefined;
       this.onEvent({ type: 'down', node: this.node.name, reason: this.problem });
-      for (const waiter of this.waiters.splice(0)) waiter.done(false);
+      this.waiters.failAll();
     }
     const id = this.nextId++ & 0xffff;
     this.sentUs.delete((id - MOST_IN_FLIGHT) & 0xffff);
@@ -129,7 +131,6 @@ export class NodeSession {
     this.sampled++;
     if (this.up !== true) this.onEvent({ type: 'up', node: this.node.name });
     this.up = true;
-    while (earlier && this.waiters[0] && this.waiters[0].sinceUs <= earlier.sentUs)
-      this.waiters.shift()!.done(true);
+    if (earlier) this.waiters.confirmUpTo(earlier.sentUs);
   }
 }

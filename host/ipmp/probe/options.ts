@@ -1,7 +1,8 @@
 // What a user can set on a run of probes.
 import { z } from 'zod';
 import { ELEMENT_ECHO_OPTIONS } from '../../../firmware/wire/ipmp2003';
-import { addressField, crossCheck, protocolsField } from '../../base/config/fields';
+import { addressField, crossCheck } from '../../base/config/fields';
+import { protocolsField } from '../messages/protocols-field';
 import { DIALECTS } from '../messages/dialect';
 import type { EchoRequest } from '../messages/echo-request';
 

@@ -1,11 +1,11 @@
 // The controller's part in passive measurement: each metering board is exported as an observation domain.
 import { z } from 'zod';
 import type { HostClock } from '../../../hal/host';
-import type { BoardSession } from '../../ipmp/controller/board-session';
 import { URL_FORM, parseUrl } from '../ipfix/address';
 import { DEFAULT_MTU, DEFAULT_RECONNECT_SECONDS, openTransport } from '../ipfix/transports';
 import type { Metrics } from '../../base/metrics';
 import { BoardMeter } from './board-meter';
+import type { MeteredBoard } from './metered-board';
 import { EXPORT_DEFAULTS, EXPORT_RANGES, Exporter } from '../records/exporter';
 import { PROFILES, SCOPES } from '../records/templates';
 
@@ -49,7 +49,7 @@ export class BoardExports {
 
   /** A collector that cannot be reached is reported, and tried until it can. */
   static async start(
-    sessions: readonly BoardSession[],
+    sessions: readonly MeteredBoard[],
     config: { export?: BoardExportSettings | undefined; hostClockErrorUs: number },
     clock: HostClock,
     onProblem: (text: string) => void,

@@ -1,16 +1,13 @@
 // Drains a board's meter over its control link, and maps its times to real time.
-import { MESSAGE_DRAIN_METER } from '../../../firmware/wire/control';
 import * as wire from '../../../firmware/wire/meter';
 import type { Cancel, HostClock } from '../../../hal/host';
-import type { BoardSession } from '../../ipmp/controller/board-session';
-import type { Outcome } from '../../ipmp/board/control-link';
-import { wordsToBytes } from '../../ipmp/board/messages';
 import { viewOf } from '../../base/net/bytes';
 import { splitUnixNs, unixNsAt } from '../../base/clocks/unix';
 import { FLOW_KIND, FLOW_PORTS, flowKind, setAddresses } from '../meter/flow';
 import { meterSettings } from '../meter/meter';
 import { Observation } from '../meter/observation';
 import type { ObservationSink } from '../meter/observation';
+import type { BoardMeterSettings, Drained, MeteredBoard } from './metered-board';
 
 const POLL_US = 40_000;
 const PROGRESS_US = 250_000;
@@ -37,7 +34,7 @@ export class BoardMeter {
   private ring: { bootId: number; wanted: number; overflows: number; askedUs: number } | undefined;
   private readonly batches: Batch[] = [];
   private readonly observation = new Observation();
-  private described: BoardSession['board']['meter'];
+  private described: BoardMeterSettings | undefined;
   private timer: Cancel | undefined;
   private stopped = false;
   private completeToUs: number | undefined;
@@ -45,7 +42,7 @@ export class BoardMeter {
   private errorUs: number | undefined;
 
   constructor(
-    private readonly session: BoardSession,
+    private readonly session: MeteredBoard,
     private readonly clock: HostClock,
     private readonly sink: ObservationSink,
     private readonly hostClockErrorUs = 0,
@@ -77,21 +74,17 @@ export class BoardMeter {
       meter === this.described;
     if (!goesOn) this.ring = undefined;
     if (meter !== this.described) this.sink.describe(meterSettings((this.described = meter)));
-    session.link.request({
-      type: MESSAGE_DRAIN_METER,
-      body: wordsToBytes(this.ring ? [this.ring.wanted] : []),
-      done: (outcome) => {
-        if (this.stopped) return;
-        const hasMore = this.take(outcome, bootId, askedUs);
-        this.timer = clock.after(hasMore ? 0 : POLL_US, () => this.poll());
-      },
+    session.drainMeter(this.ring?.wanted, (reply) => {
+      if (this.stopped) return;
+      const hasMore = this.take(reply, bootId, askedUs);
+      this.timer = clock.after(hasMore ? 0 : POLL_US, () => this.poll());
     });
   }
 
   /** Returns whether the ring is filling fast enough to be asked again at once. */
-  private take(outcome: Outcome, bootId: number, askedUs: number): boolean {
-    if (outcome.kind !== 'reply' || outcome.body.length < wire.DRAINED_RECORDS) return false;
-    const { body, receivedUs } = outcome;
+  private take(reply: Drained | undefined, bootId: number, askedUs: number): boolean {
+    if (!reply || reply.body.length < wire.DRAINED_RECORDS) return false;
+    const { body, receivedUs } = reply;
     const { ring } = this;
     const records = Math.floor((body.length - wire.DRAINED_RECORDS) / wire.METERED_BYTES);
     const first = body.readUInt16BE(wire.DRAINED_FIRST);

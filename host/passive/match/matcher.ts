@@ -6,7 +6,7 @@ import { Point } from './point';
 import type { PointHost } from './point';
 import { Results } from './results';
 import type { DelayCounts, Outcome, ResultHooks } from './results';
-import { sampleOneIn } from '../meter/selection';
+import { sampleOneIn } from '../../base/config/match';
 import {
   AMBIGUOUS,
   MOST_PENDING,

@@ -12,7 +12,8 @@ import type { FlowKey } from './flow';
 import { Observation, joinGaps } from './observation';
 import type { Gap, IdFunction, MeterSettings, ObservationSink } from './observation';
 import { PacketIdentifier } from './packet-id';
-import { compileFilter, filterText, samplingLimit } from './selection';
+import { compileFilter, filterText } from './selection';
+import { samplingLimit } from '../../base/config/match';
 import type { Filter } from './selection';
 
 export interface MeterOptions {

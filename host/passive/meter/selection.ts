@@ -1,5 +1,5 @@
 // Which packets are measured: a filter on their flow, then a sample by their hash.
-import type { Match } from '../../ipmp/board/board-settings';
+import type { Match } from '../../base/config/match';
 import { HopstampError } from '../../base/errors';
 import { addressBytes, addressText } from '../../base/net/address-text';
 import { FLOW_DESTINATION, FLOW_PORTS, FLOW_SOURCE, dscpOf, protocolOf, versionOf } from './flow';
@@ -8,15 +8,6 @@ import type { FlowKey } from './flow';
 /** As a board's, but its prefixes may be IPv6 too. */
 export type Filter = Match;
 type FlowTest = (flow: FlowKey) => boolean;
-
-/** The highest top half of a CRC that is sampled. */
-export function samplingLimit(oneIn: number): number {
-  return Math.round(65536 / oneIn) - 1;
-}
-
-export function sampleOneIn(limit: number): number {
-  return Math.round(65536 / (limit + 1));
-}
 
 function prefixOf(text: string): { network: Buffer; mask: Buffer; bits: number } {
   const [, host = '', digits] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];

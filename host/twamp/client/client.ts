@@ -11,7 +11,7 @@ import type { Path } from './connect';
 import { ControlChannel } from '../wire/control-channel';
 import { ControlClient, wantedModes } from './control-client';
 import type { Keys } from '../wire/crypto';
-import { systemNetwork } from '../sockets/network';
+import { systemNetwork } from '../sockets/system-network';
 import type { Network, UdpSocket } from '../sockets/network';
 import { openTestPort } from '../sockets/ports';
 import type { TwampProbe, TwampSummary } from './results';

@@ -14,7 +14,7 @@ import { GREETING_BYTES } from '../wire/control-messages';
 import { reflectLight } from './light-reflector';
 import { MODES } from '../wire/modes';
 import type { Mode } from '../wire/modes';
-import { systemNetwork } from '../sockets/network';
+import { systemNetwork } from '../sockets/system-network';
 import type { Network, UdpSocket } from '../sockets/network';
 import { Quota } from './quota';
 import { Reflecting } from './reflecting';

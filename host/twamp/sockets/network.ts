@@ -1,10 +1,6 @@
 // What TWAMP needs from the machine: a clock and UDP sockets.
 import type { HostClock } from '../../../hal/host';
-import { addonProblem } from '../../../hal/linux/binding';
-import { SystemClock } from '../../base/clocks/system-clock';
 import type { Peer } from './addresses';
-import { openKernelSocket } from './kernel-socket';
-import { openPlainSocket } from './plain-socket';
 
 /** The bytes are the listener's to change, until it returns. */
 export interface Datagram extends Peer {
@@ -42,26 +38,4 @@ export interface Network {
   shortcoming?: string;
   /** A datagram over `mostBytes` may be cut short, and must not be sent. */
   openUdp(local: Peer, mostBytes: number): Promise<UdpSocket>;
-}
-
-export function plainNetwork(shortcoming: string): Network {
-  const clock = new SystemClock();
-  return { clock, shortcoming, openUdp: (local) => openPlainSocket(local, clock) };
-}
-
-function kernelNetwork(): Network {
-  const clock = new SystemClock();
-  return {
-    clock,
-    openUdp: (local, mostBytes) =>
-      new Promise((resolve) => resolve(openKernelSocket(local, mostBytes, clock))),
-  };
-}
-
-let shared: Network | undefined;
-
-export function systemNetwork(): Network {
-  const problem = addonProblem();
-  return (shared ??=
-    problem === undefined ? kernelNetwork() : plainNetwork(`the Linux addon is not in use (${problem})`));
 }

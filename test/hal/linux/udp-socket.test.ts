@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { clockSync, wallOffset } from '../../../hal/linux/clocks';
 import { UdpSocket } from '../../../hal/linux/udp-socket';
-import { unixNsFromNtp } from '../../../host/base/clocks/ntp';
+import { unixNsFromNtp } from '../../support/base/ntp';
 import { lacksAddon } from '../../support/base/namespaces';
 import { until } from '../../support/base/programs';
 

@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest';
 import { Samples } from '../../../host/base/stats/samples';
-import { ntpFromUnixNs, unixNsFromNtp } from '../../../host/base/clocks/ntp';
+import { ntpFromUnixNs } from '../../../host/base/clocks/ntp';
+import { unixNsFromNtp } from '../../support/base/ntp';
 
 it('percentiles come from the samples themselves', () => {
   const samples = new Samples();

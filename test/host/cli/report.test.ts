@@ -5,7 +5,8 @@ import { gzipSync } from 'node:zlib';
 import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { Timeline } from '../../../host/cli/report/timeline';
-import { ipv4, pcap, udp } from '../../support/base/packets';
+import { ipv4, udp } from '../../support/base/packets';
+import { datedPcap } from '../../support/base/captures';
 import { onPath } from '../../support/base/path-and-time';
 import { hopstamp, jsonLines, lacks, scratch, startHopstamp } from '../../support/base/programs';
 
@@ -145,7 +146,7 @@ describe.skipIf(lacks('chromium'))('in a browser (needs chromium)', () => {
         seconds: 100 + id,
         micros,
       }));
-      writeFileSync(join(folder, `${micros}.pcap`), pcap(packets));
+      writeFileSync(join(folder, `${micros}.pcap`), datedPcap(packets));
       return join(folder, `${micros}.pcap`);
     });
     const { charts, text } = await opened(

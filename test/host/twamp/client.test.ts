@@ -4,7 +4,7 @@ import { clockSync } from '../../../hal/linux/clocks';
 import { Simulation } from '../../../hal/mock/simulation';
 import { TwampClient } from '../../../host/twamp/client/client';
 import { MODES } from '../../../host/twamp/wire/modes';
-import { plainNetwork } from '../../../host/twamp/sockets/network';
+import { plainNetwork } from '../../../host/twamp/sockets/system-network';
 import { lacksAddon } from '../../support/base/namespaces';
 import { hex, words } from '../../support/base/packets';
 import { until } from '../../support/base/programs';

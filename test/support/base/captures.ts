@@ -8,7 +8,8 @@ const START_NS = BigInt(START_SECONDS) * 1_000_000_000n;
 
 /** A packet, and its time in microseconds after the start of 2026. */
 export type Timed = [us: number, bytes: Buffer];
-export const unixNs = (us: number) => START_NS + BigInt(Math.round(us * 1000));
+export const unixNs = (us: number) =>
+  START_NS + BigInt(Math.trunc(us)) * 1000n + BigInt(Math.round((us % 1) * 1000));
 
 export const u32 = (...values: number[]) =>
   words(...values.flatMap((value) => [value >>> 16, value & 0xffff]));
@@ -84,3 +85,10 @@ export const steady = (count: number, options = {}): Timed[] =>
 
 export const delayed = (packets: Timed[], us: number): Timed[] =>
   packets.map(([at, bytes]) => [at + us, bytes]);
+
+/** As `pcap`, in microseconds, for packets whose `seconds` are Unix times. */
+export const datedPcap = (packets: { bytes: Buffer; seconds: number; micros?: number }[], link = 101) =>
+  pcap(
+    packets.map(({ bytes, seconds, micros = 0 }) => [(seconds - START_SECONDS) * 1e6 + micros, bytes]),
+    { link, nano: false },
+  );

@@ -3,7 +3,8 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
 import { packageRoot } from '../../../host/base/package-root';
-import { ipv4, pcap, udp } from './packets';
+import { ipv4, udp } from './packets';
+import { datedPcap } from './captures';
 import { hopstamp, run, start, startHopstamp } from './programs';
 import { ptyPair, startBoard } from './pty';
 
@@ -51,14 +52,14 @@ export async function expectExamplesToWork(folder: string) {
       micros,
     }));
     const path = join(folder, `${micros}.ipfix`);
-    hopstamp(['meter', '-r', '-', '-w', path], { input: pcap(packets) });
+    hopstamp(['meter', '-r', '-', '-w', path], { input: datedPcap(packets) });
     return path;
   });
   expect(await outputOf('delay.mjs', ...files)).toBe('a flow from 10.0.1.1\n9 matched, median 2500 µs\n');
 
   const collector = example('collect.mjs', 'tcp://127.0.0.1:0');
   await collector.says(/tcp:\S+\n/);
-  const input = pcap([{ bytes: ipv4(17, udp(1, 2222)), seconds: 100 }]);
+  const input = datedPcap([{ bytes: ipv4(17, udp(1, 2222)), seconds: 100 }]);
   hopstamp(['meter', '-r', '-', '--export', /tcp:\S+/.exec(collector.stdout)[0]], { input });
   await collector.says(/destinationTransportPort: 2222/);
   expect(await collector.stop()).toBe(0);

@@ -90,16 +90,6 @@ export function infoRequest2003(about: string, { flags = 0, rest = hex('') } = {
   return sealed(Buffer.concat([head, address(about), rest]), 22);
 }
 
-/** A classic pcap of raw IP, or of another link type. `seconds` are Unix times. */
-export function pcap(packets: { bytes: Buffer; seconds: number; micros?: number }[], linkType = 101) {
-  const longs = (...values: number[]) => Buffer.from(Uint32Array.from(values).buffer);
-  const records = packets.flatMap(({ bytes, seconds, micros = 0 }) => [
-    longs(seconds, micros, bytes.length, bytes.length),
-    bytes,
-  ]);
-  return Buffer.concat([longs(0xa1b2c3d4, 0x00040002, 0, 0, 65535, linkType), ...records]);
-}
-
 export function packetsInPcap(file: Buffer) {
   const packets = [];
   for (let at = 24; at < file.length; at += 16 + file.readUInt32LE(at + 8)) {

@@ -4,6 +4,7 @@ import { delayChart, distributionChart, lossChart, routeChart } from './charts';
 import type { Chart } from './charts';
 import { drawCharts } from './draw-charts';
 import { Html, markup, scriptJson } from './html';
+import { notesBox, notesReminder } from './notes';
 import type { Run } from './run';
 import { delayTable, pathFigures, rowsTable, summaryTable } from './tables';
 
@@ -12,7 +13,8 @@ body { font: 14px/1.4 system-ui, sans-serif; color: #1f2937; max-width: 1160px; 
 h1 { font-size: 14px; color: #6b7280; margin: 0; } h2 { margin: 8px 0 0; } h3 { margin: 20px 0 6px; } p { margin: 4px 0; }
 small { color: #6b7280; font-size: 12px; font-weight: normal; }
 section + section { border-top: 2px solid #ddd; margin-top: 32px; }
-.warning { color: #b91c1c; } .wide, .path { overflow-x: auto; }
+.notes { list-style: none; margin: 12px 0; padding: 6px 12px; background: #fffbeb; border-left: 4px solid #d97706; }
+.warning { color: #b91c1c; } .caveat { color: #92400e; } .wide, .path { overflow-x: auto; }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
 th, td { padding: 2px 12px; text-align: right; border-bottom: 1px solid #eee; }
 th:first-child, td:first-child { text-align: left; padding-left: 0; }
@@ -50,12 +52,12 @@ function headline({ summary }: Run): Html {
       ? [`${summary[key]} ${key.replace('routeChanges', 'route changes')}`]
       : [],
   );
-  const warnings: unknown[] = Array.isArray(summary['warnings']) ? summary['warnings'] : [];
-  return markup`<p>${totals.join(', ')}</p>${warnings.map((text) => typeof text === 'string' && markup`<p class="warning">${text}</p>`)}`;
+  return markup`<p>${totals.join(', ')}</p>`;
 }
 
 /** Adds its charts to `charts`, in the order in which they stand on the page. */
 function section(run: Run, charts: Chart[]): Html {
+  const reminder = notesReminder(run.summary);
   const figures = (title: string, wanted: readonly Chart[]): Html | false => {
     const drawn = wanted.filter(({ data }) => data[0]!.length > 0 && data.length > 1);
     charts.push(...drawn);
@@ -63,13 +65,16 @@ function section(run: Run, charts: Chart[]): Html {
       (chart) =>
         markup`<figure><figcaption>${chart.title} <small>${chart.note}</small></figcaption><div class="chart"></div></figure>`,
     );
-    return drawn.length > 0 && markup`<h3>${title}</h3><div class="grid">${boxes}</div>`;
+    return (
+      drawn.length > 0 &&
+      markup`<h3>${title} ${title !== '' && reminder}</h3><div class="grid">${boxes}</div>`
+    );
   };
   const hasDelays = run.series.length > 0;
   const details = (title: string, content: Html): Html =>
     markup`<details ${!hasDelays && 'open'}><summary>${title}</summary>${content}</details>`;
-  return markup`<section><h2>${run.title}</h2>${headline(run)}${pathFigures(run)}
-${hasDelays && markup`<div class="grid"><div><h3>Delays</h3>${delayTable(run)}</div><div>${figures('', [distributionChart(run)])}</div></div>`}
+  return markup`<section><h2>${run.title}</h2>${headline(run)}${notesBox(run.summary)}${pathFigures(run)}
+${hasDelays && markup`<div class="grid"><div><h3>Delays ${reminder}</h3>${delayTable(run)}</div><div>${figures('', [distributionChart(run)])}</div></div>`}
 ${figures(
   'Delay over time',
   run.series.map((series) => delayChart(series, run)),

@@ -80,6 +80,8 @@ export function rowsTable(rows: readonly object[]): Html {
 }
 
 export function summaryTable(summary: object): Html {
-  const rows = flattened(summary).filter(([name]) => !/^(type|format|hops|paths)\b/.test(name));
+  const rows = flattened(summary).filter(
+    ([name]) => !/^(type|format|hops|paths|warnings|caveats)\b/.test(name),
+  );
   return table(['key', 'value'], rows.slice(0, MOST_CELLS));
 }

@@ -21,9 +21,11 @@ import {
   nextHop,
   noteClockReplySent,
   noteIdle,
+  notePulse,
   noteStart,
   output,
   packet,
+  pulseWaitMs,
   receive,
   receiveFramed,
   restoreConfiguration,
@@ -37,9 +39,20 @@ import {
 import { STATE_LENGTH, STATE_OUT_PORT, STATE_QUEUE } from './core/buffers';
 import { LINE_BYTE_TIME, LINE_HIDDEN_TIME, LINE_WORDS } from './core/line-times';
 import { PASS_TO_HOST, SEND, STAMP_INTERNAL, STAMP_TRANSMIT } from './core/verdict';
-import { CONFIG_PORTS, CONFIG_PORT_COUNT, HOST_PORT, PORT_ADDRESS, PORT_WORDS } from './wire/config';
 import {
+  CONFIG_PORTS,
+  CONFIG_PORT_COUNT,
+  CONFIG_PULSE,
+  HOST_PORT,
+  PORT_ADDRESS,
+  PORT_WORDS,
+  PULSE_DRIVE,
+  PULSE_OFF,
+} from './wire/config';
+import {
+  CAN_PULSE,
   HELLO_BOOT_ID,
+  HELLO_CAPABILITIES,
   HELLO_CLOCK_BITS,
   HELLO_CONFIG_CRC,
   HELLO_CONTROL_BAUD,
@@ -83,17 +96,18 @@ function carryOut(verdict: number): void {
   if ((verdict === SEND || prepare(verdict)) && !senders[state[STATE_OUT_PORT]!]!()) count(DROP_SEND_FAILED);
 }
 
-function announceAddresses(): void {
+function announceSettings(): void {
   for (let index = 0; index < config[CONFIG_PORT_COUNT]!; index++) {
     const port = hal.ports[index]!;
     if (isNic(port) && port.setAddress)
       port.setAddress(config, CONFIG_PORTS + index * PORT_WORDS + PORT_ADDRESS);
   }
+  if (hal.pulse) hal.pulse.setMode(config[CONFIG_PULSE] !== PULSE_OFF, config[CONFIG_PULSE] === PULSE_DRIVE);
 }
 
 function restoreStored(): void {
   restoreConfiguration(hal.store ? hal.store.load(arriving) : 0);
-  announceAddresses();
+  announceSettings();
 }
 
 function handleMessage(length: number): void {
@@ -106,7 +120,7 @@ function handleMessage(length: number): void {
   // Flash wears out, so a configuration that the board already has is not written again.
   if (hello[HELLO_CONFIG_CRC] !== crcHigh || hello[HELLO_CONFIG_CRC + 1] !== crcLow) {
     if (hal.store && type === MESSAGE_CONFIGURE) hal.store.save(arriving, length);
-    announceAddresses();
+    announceSettings();
   }
   readClock();
   hal.control.write(output, replyBytes);
@@ -190,6 +204,10 @@ export function startLineCard(board: BoardHal): void {
     const port = hal.ports[index]!;
     if (isNic(port)) openNic(port, index);
     else openSlip(port, index);
+  }
+  if (hal.pulse) {
+    hello[HELLO_CAPABILITIES] = hello[HELLO_CAPABILITIES]! | CAN_PULSE;
+    hal.pulse.open({ time: time, heard: notePulse, waitMs: pulseWaitMs });
   }
   restoreStored();
   hal.control.open({ input: input, received: onControlBytes });

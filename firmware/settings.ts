@@ -10,3 +10,5 @@ export const WITH_RULES: boolean = true;
 export const WITH_REFLECTOR: boolean = true;
 /** The size of the meter's ring: a power of two, or 0 for no meter. */
 export const METER_RECORDS: number = 64;
+/** How many edges of the pulse wire are kept: 16, or 0 for a board with no pulse pin. */
+export const PULSE_EDGES: number = 16;

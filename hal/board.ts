@@ -1,5 +1,6 @@
 import type { Clock } from './clock';
 import type { Nic } from './nic';
+import type { PulsePin } from './pulse';
 import type { Serial, SlipSerial } from './serial';
 
 /** Memory that survives a power cut. It holds one record. */
@@ -20,6 +21,7 @@ export interface BoardHal {
   /** At most four, in the order of the configuration's ports. */
   readonly ports: readonly Port[];
   readonly store?: Store;
+  readonly pulse?: PulsePin | undefined;
   /** Stops the board and gives the control port back to the runtime's console, so that it can be flashed. */
   release?(): void;
 }

@@ -1,5 +1,12 @@
 // The board's end of the control link.
-import { METER_RECORDS, PACKET_BYTES, WITH_IPMP_1998, WITH_REFLECTOR, WITH_RULES } from '../settings';
+import {
+  METER_RECORDS,
+  PACKET_BYTES,
+  PULSE_EDGES,
+  WITH_IPMP_1998,
+  WITH_REFLECTOR,
+  WITH_RULES,
+} from '../settings';
 import {
   CAN_ICMP,
   CAN_IPMP_1998,
@@ -75,6 +82,7 @@ import { configure, forgetConfiguration } from './configure';
 import { count, drop } from './count';
 import { frameBytes } from './framing';
 import { drainMeter } from './meter';
+import { reportEdges } from './pulse';
 import { setRealTime } from './real-time';
 import { headerFault, receive } from './receive';
 import { passToHost, sendOwn } from './route';
@@ -218,7 +226,9 @@ export function answerMessage(type: number, length: number): number {
   const worst = clockSample[CLOCK_ACCURACIES]! >> 8;
   clockSample[CLOCK_ACCURACIES] = ((recent < worst ? recent : worst) << 8) | recent;
   state[STATE_RECENT_ACCURACY] = NO_STAMPS_ACCURACY;
-  return replyWithWords(clockSample, CLOCK_WORDS);
+  putWordsIn(reply, MESSAGE_BODY, clockSample, 0, CLOCK_WORDS);
+  const wantsEdges = PULSE_EDGES > 0 && end > MESSAGE_BODY;
+  return replyWith(2 * CLOCK_WORDS + (wantsEdges ? reportEdges(MESSAGE_BODY + 2 * CLOCK_WORDS) : 0));
 }
 
 /** Call with the clock's reading in `time`, taken just before a clock reply was written. */

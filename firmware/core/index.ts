@@ -24,5 +24,6 @@ export {
 export { count } from './count';
 export { distrustLine, framePacket, noteIdle, receiveFramed, unframe } from './framing';
 export { lines, noteStart, timeFromDouble } from './line-times';
+export { notePulse, pulseWaitMs } from './pulse';
 export { receive } from './receive';
 export { stampLate } from './stamp';

@@ -31,7 +31,14 @@ export const CONFIG_PORTS = 16;
 export const CONFIG_ROUTES = CONFIG_PORTS + MAX_PORTS * 24;
 export const CONFIG_RULES = CONFIG_ROUTES + MAX_ROUTES * 8;
 export const CONFIG_METER_RULE = CONFIG_RULES + MAX_RULES * 16;
+/** One of the PULSE_ modes. No rule uses this word, so older firmware takes it and ignores it. */
+export const CONFIG_PULSE = CONFIG_METER_RULE + 15;
 export const CONFIG_WORDS = CONFIG_METER_RULE + 16;
+
+export const PULSE_OFF = 0;
+export const PULSE_LISTEN = 1;
+/** A board that drives the wire listens to it too. */
+export const PULSE_DRIVE = 2;
 
 /** Answer a bad checksum or data section with an Error Return. */
 export const FLAG_ERROR_RETURN = 0x01;

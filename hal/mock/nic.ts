@@ -15,24 +15,38 @@ export interface MockNicOptions {
 /** Allows for a clock that runs a quarter fast, on which an error in true time looks larger. */
 const FASTEST_CLOCK = 1.25;
 
+/** Times events on a mock clock, late by up to `jitterUs`. */
+export class MockTimer {
+  private readonly accuracy: Accuracy;
+
+  constructor(
+    private readonly clock: MockClock,
+    private readonly random: Random,
+    private readonly jitterUs = 0,
+  ) {
+    this.accuracy = accuracyWithin(2 ** -clock.resolutionBits + jitterUs * 1e-6 * FASTEST_CLOCK);
+  }
+
+  timeAt(trueUs: number, into: Time): Accuracy {
+    this.clock.readAt(trueUs + this.random.next() * this.jitterUs, into);
+    return this.accuracy;
+  }
+}
+
 /** A NIC on a mock link. The link's queues count as part of the link, so a transmit time is before them. */
 export class MockNic implements Nic {
   /** Called with the true time of arrival just before the core gets each packet. */
   onReceive: ((arrivedUs: number) => void) | undefined;
   onSend: ((packet: Uint8Array) => void) | undefined;
   private host: NicHost | undefined;
-  private readonly random: Random;
-  private readonly accuracy: Accuracy;
+  private readonly timer: MockTimer;
 
   constructor(
     private readonly end: LinkEnd,
-    private readonly clock: MockClock,
-    private readonly options: MockNicOptions = {},
+    clock: MockClock,
+    options: MockNicOptions = {},
   ) {
-    this.random = end.simulation.random.fork();
-    this.accuracy = accuracyWithin(
-      2 ** -clock.resolutionBits + (options.stampJitterUs ?? 0) * 1e-6 * FASTEST_CLOCK,
-    );
+    this.timer = new MockTimer(clock, end.simulation.random.fork(), options.stampJitterUs);
     end.listen((packet, atUs) => {
       const { host } = this;
       end.simulation.after(options.latencyUs ?? 0, () => {
@@ -40,7 +54,7 @@ export class MockNic implements Nic {
         if (!host || host !== this.host) return;
         this.onReceive?.(atUs);
         host.packet.set(packet.subarray(0, host.packet.length));
-        host.received(packet.length, this.timeAt(atUs, host.time));
+        host.received(packet.length, this.timer.timeAt(atUs, host.time));
       });
     });
   }
@@ -50,7 +64,7 @@ export class MockNic implements Nic {
   }
 
   transmitTime(into: Time): Accuracy {
-    return this.timeAt(this.end.simulation.nowUs(), into);
+    return this.timer.timeAt(this.end.simulation.nowUs(), into);
   }
 
   send(length: number, queue: number): boolean {
@@ -60,10 +74,5 @@ export class MockNic implements Nic {
     this.onSend?.(packet);
     this.end.outgoing.send(packet, queue);
     return true;
-  }
-
-  private timeAt(trueUs: number, into: Time): Accuracy {
-    this.clock.readAt(trueUs + this.random.next() * (this.options.stampJitterUs ?? 0), into);
-    return this.accuracy;
   }
 }

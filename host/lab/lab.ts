@@ -1,9 +1,11 @@
 import type { PacketPort } from '../../hal/host';
 import { MockLink } from '../../hal/mock/link';
 import type { LinkEnd } from '../../hal/mock/link';
+import { MockGps, PulseWire } from '../../hal/mock/pulse';
 import { Simulation } from '../../hal/mock/simulation';
 import type { SimulationOptions } from '../../hal/mock/simulation';
 import { didYouMean, validate } from '../base/config/json-file';
+import { GPS } from '../ipmp/board/pulse-setting';
 import type { BoardEvent } from '../ipmp/controller/board-session';
 import { Controller } from '../ipmp/controller/controller';
 import { HopstampError } from '../base/errors';
@@ -35,6 +37,9 @@ export class Lab {
   /** The probing host's end of its link, and its address there. */
   readonly host: LinkEnd;
   readonly hostAddress: string;
+  /** Where the topology has "pulse": the wire, and the receiver if that is what drives it. */
+  readonly pulseWire: PulseWire | undefined;
+  readonly gps: MockGps | undefined;
   /** The last 1,000 things that the controller reported. */
   readonly events: BoardEvent[] = [];
   private readonly topology: Topology;
@@ -47,9 +52,11 @@ export class Lab {
     const simulation = (this.simulation = new Simulation(options));
     this.links = topology.links.map((link) => new MockLink(simulation, link));
     this.trueTimes = new TrueTimes(simulation, topology.protocols);
+    const pulseWire = (this.pulseWire = topology.pulse && new PulseWire(simulation));
+    if (topology.pulse?.from === GPS) this.gps = new MockGps(pulseWire!, topology.pulse.hostAheadUs);
     for (const board of topology.boards) {
       const ends = attachmentsOf(board.name, topology).map(({ link, side }) => this.links[link]![side]);
-      this.boards.set(board.name, new VirtualBoard(simulation, ends, board));
+      this.boards.set(board.name, new VirtualBoard(simulation, ends, { ...board, pulseWire }));
       this.trueTimes.watch(this.board(board.name).nics);
     }
     const { link, side, address } = attachmentsOf(PROBE_HOST, topology)[0]!;

@@ -56,6 +56,7 @@ export class LiveLab {
     // The lab's controller must answer in this machine's real time, for a probe from outside to agree with it.
     const skewNs = unixNsAt(this.clock, nowUs) - unixNsAt(simulation, nowUs + this.aheadUs);
     if (skewNs > 10n || skewNs < -10n) simulation.stepWallClock(Number(skewNs) / 1e9);
+    if (skewNs > 1000n || skewNs < -1000n) this.lab.gps?.followWallClock();
     simulation.run(Math.max(0, nowUs + this.aheadUs - simulation.nowUs()) / 1e6);
   }
 }

@@ -4,6 +4,7 @@ import { MAX_PORTS } from '../../firmware/wire/config';
 import { behaviourFields, mtuField, routeField, stampFields } from '../ipmp/board/board-settings';
 import { addressField, crossCheck, fileHeader, nameField } from '../base/config/fields';
 import { didYouMean } from '../base/config/json-file';
+import { checkPulse, pulseFields } from '../ipmp/board/pulse-setting';
 import { serviceFields } from '../ipmp/controller/config';
 
 /** The measuring host's name in links. */
@@ -34,6 +35,23 @@ const link = z.strictObject({
   reverse: z.strictObject(impairmentFields).optional(),
 });
 
+const pulse = z.strictObject({
+  ...pulseFields,
+  hostAheadUs: z
+    .number()
+    .min(-60e6)
+    .max(60e6)
+    .optional()
+    .describe("With GPS: how far the host's clock is ahead of UTC"),
+});
+
+const pulseFaults = z.strictObject({
+  cut: z.boolean().optional(),
+  missed: chance.optional(),
+  doubled: chance.optional(),
+  bouncing: chance.optional(),
+});
+
 const board = z.strictObject({
   name: nameField,
   clock: z
@@ -58,6 +76,7 @@ const board = z.strictObject({
     })
     .prefault({}),
   nic: z.strictObject({ latencyUs: micros.optional(), stampJitterUs: micros.optional() }).default({}),
+  pulseFaults: pulseFaults.optional().describe('What goes wrong between the pulse wire and this board'),
   routes: z.array(routeField).max(4).default([]).describe('These win over the shortest paths'),
   ...stampFields,
   ...behaviourFields,
@@ -80,12 +99,14 @@ export const topologySchema = z
       .default('10.255.0.1')
       .describe("null: records name the boards' own addresses"),
     ...serviceFields,
+    pulse: pulse.optional().describe('A wire that the boards share, which ties their clocks together'),
     boards: z.array(board).min(1).max(16),
     hosts: z.array(host).max(8).default([]).describe('With --live: more hosts, each at the end of one link'),
     links: z.array(link).min(1).max(20).describe('Link n is 10.0.n.0/24, from .1 to .2, counting from 1'),
   })
   .superRefine(
-    crossCheck(({ boards, hosts, links, target }, complain) => {
+    crossCheck(({ boards, hosts, links, target, pulse }, complain) => {
+      checkPulse(pulse, boards, complain);
       const names = boards.map(({ name }) => name);
       const portsOf = (name: string): number =>
         links.filter(({ from, to }) => from === name || to === name).length;

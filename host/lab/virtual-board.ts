@@ -3,6 +3,8 @@ import type { MockClockOptions } from '../../hal/mock/clock';
 import type { LinkEnd } from '../../hal/mock/link';
 import { MockNic } from '../../hal/mock/nic';
 import type { MockNicOptions } from '../../hal/mock/nic';
+import { MockPulsePin } from '../../hal/mock/pulse';
+import type { PulseFaults, PulseWire } from '../../hal/mock/pulse';
 import type { Random } from '../../hal/mock/random';
 import { MockSerialCable, serialOn } from '../../hal/mock/serial';
 import type { MockSerialOptions } from '../../hal/mock/serial';
@@ -17,6 +19,9 @@ export interface VirtualBoardOptions {
   clock?: MockClockOptions;
   serial?: MockSerialOptions;
   nic?: MockNicOptions;
+  /** Gives the board a pulse pin, joined to this wire. */
+  pulseWire?: PulseWire | undefined;
+  pulseFaults?: PulseFaults | undefined;
 }
 
 /** The built firmware on the mock HAL. */
@@ -25,6 +30,7 @@ export class VirtualBoard {
   /** The control link. */
   readonly cable: MockSerialCable;
   readonly nics: MockNic[];
+  readonly pulsePin: MockPulsePin | undefined;
   readonly store = new MockStore();
   private readonly random: Random;
   private firmware: FirmwareInstance;
@@ -35,6 +41,9 @@ export class VirtualBoard {
     this.clock = new MockClock(simulation, options.clock);
     this.cable = new MockSerialCable(simulation, { ...options.serial });
     this.nics = ends.map((end) => new MockNic(end, this.clock, options.nic));
+    this.pulsePin =
+      options.pulseWire && new MockPulsePin(options.pulseWire, this.clock, options.nic?.stampJitterUs);
+    if (this.pulsePin) this.pulsePin.tap.faults = { ...options.pulseFaults };
     this.firmware = this.boot();
   }
 
@@ -57,6 +66,7 @@ export class VirtualBoard {
       control: serialOn(this.cable.boardEnd, this.cable.options.baud ?? 0),
       ports: this.nics,
       store: this.store,
+      pulse: this.pulsePin,
     });
     return firmware;
   }

@@ -8,6 +8,7 @@ import { ADDRESS_TYPES, LOCATIONS, TIMESTAMP_TYPES } from '../messages/dialect';
 import type { AddressType, Protocols } from '../messages/dialect';
 import { addressToNumber, parsePrefix } from '../../base/net/ipv4';
 import { samplingLimit } from '../../base/config/match';
+import type { PulseRole } from './pulse-setting';
 import { sealMessage, wordsToBytes } from './messages';
 
 /** What a board's settings mean depends on these too. */
@@ -70,7 +71,9 @@ function writeMatch(words: Uint16Array, match: Match): void {
   words.set(range(match.destinationPort), layout.RULE_DESTINATION_PORTS);
 }
 
-function configTable(board: BoardSettings, network: Network, packetBytes: number): Uint16Array {
+type Settings = BoardSettings & { pulse?: PulseRole | undefined };
+
+function configTable(board: Settings, network: Network, packetBytes: number): Uint16Array {
   const table = new Uint16Array(layout.CONFIG_WORDS);
   const routes = routeTable(board, network);
   table[layout.CONFIG_PORT_COUNT] = board.ports.length;
@@ -93,6 +96,8 @@ function configTable(board: BoardSettings, network: Network, packetBytes: number
     table[layout.CONFIG_METER_SAMPLING] = samplingLimit(meter.sampleOneIn);
     writeMatch(table.subarray(layout.CONFIG_METER_RULE), meter.filter);
   }
+  if (board.pulse)
+    table[layout.CONFIG_PULSE] = board.pulse === 'drive' ? layout.PULSE_DRIVE : layout.PULSE_LISTEN;
   board.ports.forEach((port, i) => {
     writePort(table.subarray(layout.CONFIG_PORTS + i * layout.PORT_WORDS), port, network, packetBytes);
   });
@@ -112,7 +117,7 @@ function configTable(board: BoardSettings, network: Network, packetBytes: number
 }
 
 /** `packetBytes` is the largest packet that the board's firmware takes. */
-export function boardImage(board: BoardSettings, network: Network, packetBytes: number): Buffer {
+export function boardImage(board: Settings, network: Network, packetBytes: number): Buffer {
   const table = configTable(board, network, packetBytes);
   const words = [layout.CONFIG_FORMAT];
   for (let start = 0; start < table.length; start++) {

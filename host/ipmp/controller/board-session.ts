@@ -15,6 +15,8 @@ import { readCounters } from '../board/counters';
 import type { Counters } from '../board/counters';
 import { readClockReply, readHello, wordsToBytes } from '../board/messages';
 import type { Hello } from '../board/messages';
+import { pulseRoleOf } from '../board/pulse-setting';
+import type { PulseSetting } from '../board/pulse-setting';
 import { MappingWaiters } from './mapping-waiters';
 import { realTimeMessage } from './real-time-message';
 
@@ -77,7 +79,7 @@ export class BoardSession {
 
   constructor(
     public board: SessionBoard,
-    private readonly service: ServiceSettings & Network,
+    private readonly service: ServiceSettings & Network & { pulse?: PulseSetting },
     stream: ByteStream,
     private readonly clock: HostClock,
     private readonly onEvent: (event: BoardEvent) => void,
@@ -100,7 +102,7 @@ export class BoardSession {
     if (!this.up) return;
     this.link.request({
       type: wire.MESSAGE_CONFIGURE,
-      body: boardImage(board, this.service, this.hello!.packetBytes),
+      body: this.imageFor(this.hello!),
       done: ({ kind }) => {
         if (kind !== 'reply') this.report('problem', 'it did not take the new configuration');
       },
@@ -145,6 +147,11 @@ export class BoardSession {
         },
       });
     }
+  }
+
+  private imageFor({ packetBytes }: Hello): Buffer {
+    const pulse = pulseRoleOf(this.board.name, this.service.pulse);
+    return boardImage({ ...this.board, pulse }, this.service, packetBytes);
   }
 
   private report(type: 'down' | 'problem', reason: string): void {
@@ -207,7 +214,7 @@ export class BoardSession {
   }
 
   private configure(hello: Hello, restarted: boolean): void {
-    const image = boardImage(this.board, this.service, hello.packetBytes);
+    const image = this.imageFor(hello);
     const ready = (): void => {
       this.hello = hello;
       this.up = true;

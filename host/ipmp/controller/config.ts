@@ -9,6 +9,7 @@ import {
   nameField,
   prefixField,
 } from '../../base/config/fields';
+import { checkPulse, pulseField } from '../board/pulse-setting';
 import { protocolsField } from '../messages/protocols-field';
 import { exportField } from '../../passive/boards/board-export';
 
@@ -73,6 +74,7 @@ export const controllerConfigSchema = z
       .describe("Answer on this machine's interfaces too. By default, when one has the proxy address"),
     boards: z.array(board).max(64).default([]),
     nodes: z.array(node).max(64).default([]).describe('Linux nodes that name this proxy'),
+    pulse: pulseField,
     export: exportField,
     tun: z.array(tun).max(8).default([]),
   })
@@ -86,6 +88,7 @@ export const controllerConfigSchema = z
         complain(['boards'], 'list at least one board or node');
       if (config.proxy === undefined && (config.listen || config.nodes.length > 0))
         complain([config.listen ? 'listen' : 'nodes'], 'set "proxy" as well');
+      checkPulse(config.pulse, config.boards, complain);
       config.nodes.forEach((each, i) => {
         once(`name ${each.name}`, 'nodes', i, 'name');
         each.addresses.forEach((address, a) => once(`address ${address}`, 'nodes', i, 'addresses', a));

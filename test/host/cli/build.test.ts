@@ -41,7 +41,7 @@ it("keeps the Pico's two ports within 24 KB, and leaves out what was not asked f
 });
 
 it.skipIf(lacks('arm-none-eabi-gcc'))(
-  'compiles the core to at most 8 KB by default (needs arm-none-eabi-gcc)',
+  'compiles the core to at most 9 KB by default (needs arm-none-eabi-gcc)',
   () => {
     const { stdout, stderr, source } = build(['--board', 'espruino-pico', '--json']);
     expect([stderr, JSON.parse(stdout).core, JSON.parse(stdout).programBytes]).toEqual([
@@ -49,7 +49,7 @@ it.skipIf(lacks('arm-none-eabi-gcc'))(
       'compiled',
       source.length,
     ]);
-    expect(JSON.parse(stdout).codeBytes).toBeLessThanOrEqual(8192);
+    expect(JSON.parse(stdout).codeBytes).toBeLessThanOrEqual(9216);
     expect(source.length).toBeLessThan(24 * 1024);
   },
 );

@@ -2,6 +2,7 @@
 import { isIPv4 } from 'node:net';
 import { InvalidArgumentError } from 'commander';
 import type { Command } from 'commander';
+import { parseEndpoint } from '../../base/net/address';
 
 export function numberFrom(least: number, most: number): (text: string) => number {
   return (text) => {
@@ -41,8 +42,9 @@ export interface Endpoint {
 /** Reads PORT, ADDRESS:PORT or [IPV6]:PORT. Port 0 is any free one. */
 export function listenAddress(defaultHost: string): (text: string) => Endpoint {
   return (text) => {
-    const [, bracketed, plain, port] = /^(?:(?:\[(.+)\]|([^:]*)):)?(\d+)$/.exec(text) ?? [];
-    if (port === undefined) throw new InvalidArgumentError('Use PORT, ADDRESS:PORT or [IPV6]:PORT.');
-    return { host: bracketed ?? (plain || defaultHost), port: integerFrom(0, 65535)(port) };
+    const { host, port } = parseEndpoint(/^\d+$/.test(text) ? `:${text}` : text) ?? {};
+    if (port === undefined)
+      throw new InvalidArgumentError('Use PORT, ADDRESS:PORT or [IPV6]:PORT, with a port from 0 to 65535.');
+    return { host: host || defaultHost, port };
   };
 }

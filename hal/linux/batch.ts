@@ -74,9 +74,28 @@ export class Batch {
   }
 }
 
+/** The text of the last socket address seen. Packets come in runs from one sender, and formatting is slow. */
+class AddressText {
+  private readonly last = new Int32Array(ADDRESS_BYTES / 4);
+  private text = '';
+
+  of(words: Int32Array, at: number): string {
+    const { last } = this;
+    let differences = 0;
+    for (let i = 0; i < last.length; i++) {
+      differences |= last[i]! ^ words[at + i]!;
+      last[i] = words[at + i]!;
+    }
+    if (differences !== 0) this.text = addon().formatAddress(bytesOf(last));
+    return this.text;
+  }
+}
+
 /** The packet being handled. The object and its memory are used again for the next, so copy what is to be kept. */
 export class Arrival extends Batch {
   timeSource: TimeSource = 'program';
+  private readonly peerText = new AddressText();
+  private readonly localText = new AddressText();
 
   /** Selects a slot that the addon has filled, and settles on its best time. */
   take(slot: number, nicClock: NicClock | undefined): void {
@@ -127,7 +146,7 @@ export class Arrival extends Batch {
 
   /** UDP: the sender. An IPv4 address is plain, on a dual-stack socket too. */
   get address(): string {
-    return this.addressIn(this.field.peer);
+    return this.peerText.of(this.words, this.at + this.field.peer);
   }
 
   get port(): number {
@@ -137,7 +156,7 @@ export class Arrival extends Batch {
 
   /** UDP: the address that it was sent to. */
   get localAddress(): string {
-    return this.addressIn(this.field.local);
+    return this.localText.of(this.words, this.at + this.field.local);
   }
 
   /** UDP and raw IP: whether it was sent to a broadcast or multicast address. */
@@ -163,10 +182,5 @@ export class Arrival extends Batch {
   /** Capture: whether this machine sent it. */
   get outgoing(): boolean {
     return this.slotBytes[this.byteAt(this.field.peer) + PACKET_TYPE_AT] === PACKET_OUTGOING;
-  }
-
-  private addressIn(field: number): string {
-    const at = this.byteAt(field);
-    return addon().formatAddress(this.slotBytes.subarray(at, at + ADDRESS_BYTES));
   }
 }

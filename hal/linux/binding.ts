@@ -6,7 +6,7 @@ import { HopstampError } from '../error';
 
 type Constant =
   | `AF_${'INET' | 'INET6' | 'PACKET' | 'NETLINK'}`
-  | `SOCK_${'DGRAM' | 'RAW'}`
+  | `SOCK_${'DGRAM' | 'RAW' | 'STREAM'}`
   | 'MSG_ERRQUEUE'
   | `SOL_${'SOCKET' | 'PACKET'}`
   | `SO_${'RCV' | 'SND'}BUF${'' | 'FORCE'}`
@@ -14,6 +14,12 @@ type Constant =
   | `IPPROTO_${'IP' | 'IPV6'}`
   | `IP_${'HDRINCL' | 'TTL' | 'RECVTTL' | 'RECVTOS' | 'PKTINFO'}`
   | `IPV6_${'V6ONLY' | 'UNICAST_HOPS' | 'RECVHOPLIMIT' | 'RECVTCLASS' | 'RECVPKTINFO'}`
+  | `${'IP' | 'IPV6'}_${'MTU_DISCOVER' | 'PMTUDISC_DO'}`
+  | 'SO_REUSEADDR'
+  | 'IP_TOS'
+  | 'IPV6_TCLASS'
+  | 'IPPROTO_UDP'
+  | 'UDP_NO_CHECK6_RX'
   | `PACKET_${'AUXDATA' | 'VNET_HDR' | 'ADD_MEMBERSHIP' | 'MR_PROMISC'}`
   | `SOF_TIMESTAMPING_${'SOFTWARE' | 'RAW_HARDWARE' | `${'RX' | 'TX'}_${'SOFTWARE' | 'HARDWARE'}`}`
   | `SOF_TIMESTAMPING_OPT_${'ID' | 'TSONLY' | 'TX_SWHW'}`;

@@ -1,4 +1,5 @@
 import type { TimeSource } from '../host';
+import { AwaitedReports } from './awaited-reports';
 import { Arrival } from './batch';
 import { bytesOf } from './binding';
 import { Channel } from './channel';
@@ -7,8 +8,6 @@ import { NicClock } from './nic-clock';
 import { checked, errorCode } from './system-error';
 
 const BUFFER_BYTES = 4 << 20;
-/** Transmit times that may be awaited at once. A packet that the firewall drops never gets one. */
-const AWAITED_REPORTS = 1024;
 const REPORT_SLOTS = 16;
 const MEMINFO_DROPS = 8;
 
@@ -23,10 +22,10 @@ export interface Sent {
 
 /** A socket whose packets come and go with their times. */
 export abstract class Socket extends Channel {
+  /** Gets the transmit time of each packet that was sent with a tag. It must not send. */
+  onTimed: ((tag: number, report: Arrival) => void) | undefined;
   private readonly reports = new Arrival(REPORT_SLOTS, 1);
-  /** By the number that the kernel gives each packet whose time is asked for. */
-  private readonly awaited = new Map<number, { onSent: OnSent; notBeforeNs: bigint }>();
-  private nextId = 0;
+  private readonly awaited = new AwaitedReports<OnSent | number>();
 
   protected constructor(fd: number, label: string, packetBytes: number, slots?: number) {
     super(fd, label, 1, packetBytes, slots);
@@ -94,19 +93,22 @@ export abstract class Socket extends Channel {
 
   /** Sends the one packet that is queued. */
   protected sendQueued(onSent: OnSent | undefined): Sent {
+    const error = this.transmitOne(onSent);
+    return { unixNs: this.outgoing.unixNs, error };
+  }
+
+  /** The same, returning only the error. In place of a function, `waiter` may be a tag for `onTimed`. */
+  protected transmitOne(waiter: OnSent | number | undefined): string | undefined {
     const { outgoing } = this;
     const c = this.binding.constants;
     const hardware = this.nicClock ? c.SOF_TIMESTAMPING_TX_HARDWARE : 0;
-    if (onSent) outgoing.set(outgoing.field.report_sent, c.SOF_TIMESTAMPING_TX_SOFTWARE | hardware);
+    if (waiter !== undefined)
+      outgoing.set(outgoing.field.report_sent, c.SOF_TIMESTAMPING_TX_SOFTWARE | hardware);
     const error = this.transmit() > 0 ? errorCode(outgoing.get(outgoing.field.error)) : undefined;
-    const { unixNs } = outgoing;
-    if (onSent && error) this.restartNumbering();
-    else if (onSent) {
-      this.awaited.set(this.nextId, { onSent, notBeforeNs: unixNs });
-      this.awaited.delete((this.nextId - AWAITED_REPORTS) >>> 0);
-      this.nextId = (this.nextId + 1) >>> 0;
-    }
-    return { unixNs, error };
+    if (waiter === undefined) return error;
+    if (error) this.restartNumbering();
+    else this.awaited.add(waiter, outgoing);
+    return error;
   }
 
   /** Passes on the transmit times that have come. The event loop does this too, while the socket listens. */
@@ -127,11 +129,12 @@ export abstract class Socket extends Channel {
         if (nicClock) reports.set(reports.field.interface, nicClock.interfaceIndex);
         reports.take(slot, nicClock);
         const id = reports.get(reports.field.sent_id) >>> 0;
-        const waiting = reports.get(reports.field.report_sent) ? this.awaited.get(id) : undefined;
-        const { unixNs, timeSource } = reports;
-        if (!waiting || timeSource === 'program' || unixNs < waiting.notBeforeNs) continue;
-        if (!nicClock || timeSource === 'hardware') this.awaited.delete(id);
-        found.push([waiting.onSent, unixNs, timeSource]);
+        const isTimed = reports.get(reports.field.report_sent) !== 0 && reports.timeSource !== 'program';
+        const waiter = isTimed ? this.awaited.find(id, reports) : undefined;
+        if (waiter === undefined) continue;
+        if (!nicClock || reports.timeSource === 'hardware') this.awaited.remove(id);
+        if (typeof waiter === 'number') this.onTimed?.(waiter, reports);
+        else found.push([waiter, reports.unixNs, reports.timeSource]);
       }
       for (const [onSent, unixNs, source] of found) onSent(unixNs, source);
     }
@@ -142,7 +145,6 @@ export abstract class Socket extends Channel {
     this.readReports();
     if (this.closed) return;
     this.awaited.clear();
-    this.nextId = 0;
     this.askForTimes(false);
     this.askForTimes(true);
   }

@@ -1,10 +1,12 @@
 import { isIP } from 'node:net';
 import { PORT_AT } from './batch';
 import { ADDRESS_BYTES, addon } from './binding';
+import { copyBytes } from './channel';
 import { type OnSent, type Sent, Socket } from './socket';
 import { SystemError, checked } from './system-error';
 
 const LARGEST_PACKET_BYTES = 65_535;
+const STAMP_BYTES = 8;
 const REMEMBERED_ADDRESSES = 1024;
 const parsed = new Map<string, Uint8Array>();
 
@@ -20,6 +22,12 @@ export interface UdpOptions {
   packetBytes?: number;
   /** Packets in one system call, up to 64. The socket holds twice this many times `packetBytes` of memory. */
   slots?: number;
+  /** An interface or a VRF to send and receive through. */
+  device?: string | undefined;
+  /** Refuse, with EMSGSIZE, a packet that the path could carry only in fragments. */
+  dontFragment?: boolean | undefined;
+  /** Take IPv6 packets whose UDP checksum is zero. */
+  zeroChecksum?: boolean | undefined;
 }
 
 export interface Datagram {
@@ -34,12 +42,17 @@ export interface Datagram {
   stampAt?: number | undefined;
 }
 
-function socketAddress(text: string): Uint8Array {
+export function socketAddress(text: string): Uint8Array {
   let address = parsed.get(text);
   if (address) return address;
   address = new Uint8Array(ADDRESS_BYTES);
   const plain = text.replace(/^::ffff:(?=\d+\.)/i, '');
-  if (!isIP(plain) || plain.length > 60 || addon().parseAddress(plain, address) < 0)
+  // Node refuses many an interface's name after "%" that Linux allows.
+  if (
+    !isIP(plain.split('%', 1)[0]!) ||
+    Buffer.byteLength(plain) > 61 ||
+    addon().parseAddress(plain, address) < 0
+  )
     throw new SystemError(`${JSON.stringify(text)} is not an IP address`, 'EINVAL');
   if (parsed.size === REMEMBERED_ADDRESSES) parsed.clear();
   parsed.set(text, address);
@@ -58,19 +71,26 @@ export class UdpSocket extends Socket {
     ttl,
     packetBytes = LARGEST_PACKET_BYTES,
     slots,
+    device,
+    dontFragment,
+    zeroChecksum,
   }: UdpOptions) {
     const binding = addon('UDP with kernel timestamps');
     const c = binding.constants;
     const local = Buffer.from(socketAddress(address));
     local.writeUInt16BE(port, PORT_AT);
-    const isV6 = isIP(binding.formatAddress(local)) === 6;
+    const isV6 = binding.formatAddress(local).includes(':');
     const label = `UDP port ${port} of ${address}`;
     const fd = checked(binding.openSocket(isV6 ? c.AF_INET6 : c.AF_INET, c.SOCK_DGRAM, 0), `open ${label}`);
     super(fd, label, packetBytes, slots);
     this.setUp(() => {
       for (const name of [c.IP_RECVTTL, c.IP_RECVTOS, c.IP_PKTINFO]) this.set(c.IPPROTO_IP, name, 1);
       if (ttl !== undefined) this.set(c.IPPROTO_IP, c.IP_TTL, ttl);
+      if (dontFragment) this.set(c.IPPROTO_IP, c.IP_MTU_DISCOVER, c.IP_PMTUDISC_DO);
+      if (device !== undefined) this.bindToInterface(device);
       if (isV6) {
+        if (dontFragment) this.set(c.IPPROTO_IPV6, c.IPV6_MTU_DISCOVER, c.IPV6_PMTUDISC_DO);
+        if (zeroChecksum) this.set(c.IPPROTO_UDP, c.UDP_NO_CHECK6_RX, 1);
         for (const name of [c.IPV6_RECVHOPLIMIT, c.IPV6_RECVTCLASS, c.IPV6_RECVPKTINFO])
           this.set(c.IPPROTO_IPV6, name, 1);
         this.set(c.IPPROTO_IPV6, c.IPV6_V6ONLY, Number(ipv6Only));
@@ -88,6 +108,19 @@ export class UdpSocket extends Socket {
     this.flush();
     this.queue(payload, to);
     return this.sendQueued(onSent);
+  }
+
+  /**
+   * `send` for high rates, which allocates nothing and returns only the error. With a `tag`, `onTimed` gets the
+   * kernel's time later. The time written at `stampAt` is written in `payload` too.
+   */
+  sendTagged(payload: Uint8Array, to: Datagram, tag: number | undefined): string | undefined {
+    this.flush();
+    this.queue(payload, to);
+    const error = this.transmitOne(tag);
+    const { data, start } = this.outgoing;
+    if (to.stampAt !== undefined) copyBytes(data, start + to.stampAt, payload, to.stampAt, STAMP_BYTES);
+    return error;
   }
 
   /** Sends with others in one system call: at `flush`, after the batch being received, or when 64 wait. */

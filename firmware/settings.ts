@@ -8,6 +8,7 @@ export const SLIP_PORTS: number = 4;
 export const WITH_IPMP_1998: boolean = true;
 export const WITH_RULES: boolean = true;
 export const WITH_REFLECTOR: boolean = true;
+export const WITH_UDP: boolean = true;
 /** The size of the meter's ring: a power of two, or 0 for no meter. */
 export const METER_RECORDS: number = 64;
 /** How many edges of the pulse wire are kept: 16, or 0 for a board with no pulse pin. */

@@ -1,3 +1,3 @@
 // The firmware with no HAL of its own: the lab and the tests bring one.
-export { counters } from '../../firmware/core';
+export { config, counters } from '../../firmware/core';
 export { startLineCard } from '../../firmware/line-card';

@@ -1,5 +1,5 @@
 // The echoing system, for IPMP packets addressed to this board.
-import { WITH_IPMP_1998 } from '../settings';
+import { WITH_IPMP_1998, WITH_UDP } from '../settings';
 import { CONFIG_FLAGS, FLAG_ERROR_RETURN, PORT_ADDRESS_TYPE } from '../wire/config';
 import {
   COUNT_BAD_DATA_SECTIONS,
@@ -49,12 +49,20 @@ import {
   TYPE_ECHO_REPLY,
   TYPE_INFO_REQUEST,
 } from '../wire/ipmp2003';
-import { IP_HEADER_BYTES, IP_SOURCE, IP_TTL } from '../wire/ipv4';
+import {
+  IP_HEADER_BYTES,
+  IP_PROTOCOL,
+  IP_SOURCE,
+  IP_TTL,
+  PROTOCOL_UDP,
+  UDP_HEADER_BYTES,
+} from '../wire/ipv4';
 import { STATE_IN_PORT, STATE_LENGTH, config, packet, state } from './buffers';
 import { sumBytes } from './bytes';
 import { count, drop } from './count';
 import { passToHost, sendOwn } from './route';
 import { addRecord, echoFault, stampsAt } from './stamp';
+import { unwrapUdp, wrapUdp } from './udp';
 import { SEND, STAMP_TRANSMIT } from './verdict';
 import { putWord, replaceWord, sealChecksum, setTtl, swapFields, word } from './words';
 
@@ -86,6 +94,8 @@ function insertErrorReturn(error: number, fieldAt: number): boolean {
   const used = word(IPMP_PATH_POINTER) << 2;
   const size = (options & OPTION_DATA) !== 0 ? ERROR_RETURN_BYTES : ERROR_RETURN_BYTES + 4;
   if ((config[CONFIG_FLAGS]! & FLAG_ERROR_RETURN) === 0) return false;
+  // It would change the sum that UDP's checksum rests on.
+  if (WITH_UDP && packet[IP_PROTOCOL] === PROTOCOL_UDP) return false;
   if (used < IPMP_HEADER_END || used + size > state[STATE_LENGTH]!) return false;
   for (let moved = IPMP_HEADER_END; moved < used; moved++) {
     const at = used + IPMP_HEADER_END - 1 - moved;
@@ -110,6 +120,10 @@ function stampOnReceipt(is2003: boolean, accuracy: number): void {
 }
 
 function turnAround(): number {
+  if (WITH_UDP && packet[IP_PROTOCOL] === PROTOCOL_UDP) {
+    wrapUdp();
+    swapFields(IP_HEADER_BYTES, 2);
+  }
   swapFields(IP_SOURCE, 4);
   count(COUNT_ECHOED);
   return sendOwn();
@@ -173,4 +187,11 @@ export function answerIpmp(is2003: boolean, owner: number, accuracy: number): nu
     return (word(IPMP_OPTIONS) & REPLY_BIT) === 0 ? echo2003(accuracy) : drop(DROP_NOT_A_REQUEST);
   }
   return packet[IPMP98_TYPE] === TYPE98_ECHO_REQUEST ? echo1998(accuracy) : drop(DROP_NOT_A_REQUEST);
+}
+
+/** The host may be asked about any address here, since NAT can hide the one that a record names. */
+export function answerIpmpInUdp(owner: number, accuracy: number): number {
+  if (word(IPMP_OPTIONS + UDP_HEADER_BYTES) >> OPTION_TYPE_SHIFT === TYPE_INFO_REQUEST) return passToHost();
+  unwrapUdp();
+  return answerIpmp(true, owner, accuracy);
 }

@@ -1,5 +1,5 @@
 // A packet's way through the board, top to bottom.
-import { METER_RECORDS, PACKET_BYTES, WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
+import { METER_RECORDS, PACKET_BYTES, WITH_IPMP_1998, WITH_REFLECTOR, WITH_UDP } from '../settings';
 import {
   CONFIG_METER_PORTS,
   CONFIG_PORTS,
@@ -51,12 +51,13 @@ import {
 import { STATE_IN_PORT, STATE_LENGTH, config, packet, state } from './buffers';
 import { sumLongs } from './bytes';
 import { count, countTraffic, drop } from './count';
-import { answerIpmp } from './echo';
+import { answerIpmp, answerIpmpInUdp } from './echo';
 import { answerIcmp, refuse, refuseFrom } from './icmp';
 import { meter } from './meter';
 import { isForReflector, reflect } from './reflect';
 import { NO_PORT, lookUpRoute, mtuOf, passesRules, sendOn } from './route';
 import { stampInTransit } from './stamp';
+import { findIpmpInUdp, unwrapUdp, wrapUdp } from './udp';
 import { DROP, SEND } from './verdict';
 import { decrementTtl, headerBytes, word } from './words';
 
@@ -93,6 +94,7 @@ function deliver(owner: number, accuracy: number): number {
   const protocol = packet[IP_PROTOCOL]!;
   if (isIpmp(protocol)) return answerIpmp(protocol === config[CONFIG_PROTOCOL_2003], owner, accuracy);
   if (protocol === PROTOCOL_ICMP) return answerIcmp();
+  if (WITH_UDP && protocol === PROTOCOL_UDP && findIpmpInUdp(false)) return answerIpmpInUdp(owner, accuracy);
   if (WITH_REFLECTOR && protocol === PROTOCOL_UDP && isForReflector()) return reflect(accuracy);
   const error = protocol === PROTOCOL_UDP ? ICMP_PORT_UNREACHABLE : ICMP_PROTOCOL_UNREACHABLE;
   return refuseFrom(owner, DROP_UNKNOWN_PROTOCOL, error, 0);
@@ -112,7 +114,12 @@ function forward(high: number, low: number, accuracy: number): number {
   if (verdict !== SEND) return verdict;
   count(COUNT_FORWARDED);
   const protocol = packet[IP_PROTOCOL]!;
-  return isIpmp(protocol) ? SEND | stampInTransit(protocol === config[CONFIG_PROTOCOL_2003], accuracy) : SEND;
+  const isInUdp = WITH_UDP && protocol === PROTOCOL_UDP && findIpmpInUdp(true);
+  if (isInUdp) unwrapUdp();
+  else if (!isIpmp(protocol)) return SEND;
+  const late = stampInTransit(isInUdp || protocol === config[CONFIG_PROTOCOL_2003], accuracy);
+  if (isInUdp) wrapUdp();
+  return SEND | late;
 }
 
 /**

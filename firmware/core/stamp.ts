@@ -1,5 +1,5 @@
 // Path records of both dialects.
-import { WITH_IPMP_1998, WITH_REFLECTOR } from '../settings';
+import { WITH_IPMP_1998, WITH_REFLECTOR, WITH_UDP } from '../settings';
 import { CONFIG_FLAGS, FLAG_FAST_PATH, PORT_ADDRESS_TYPE, PORT_STAMPS } from '../wire/config';
 import { HELLO_EPOCH } from '../wire/control';
 import {
@@ -77,6 +77,7 @@ import { copyLongs, sumLongs } from './bytes';
 import { count } from './count';
 import { stampReflection } from './reflect';
 import { portAt } from './route';
+import { foundIpmpInUdp, unwrapUdp, wrapUdp } from './udp';
 import { STAMP_INTERNAL, STAMP_TRANSMIT } from './verdict';
 import { adjustChecksum, least, packetBytes, putWord, word } from './words';
 
@@ -191,7 +192,9 @@ export function addRecord(is2003: boolean, port: number, location: number, accur
 
 /** The second call, for a verdict with STAMP_INTERNAL or STAMP_TRANSMIT. A 1998 probe gets neither. */
 export function stampLate(location: number, accuracy: number): void {
-  if (WITH_REFLECTOR && packet[IP_PROTOCOL] === PROTOCOL_UDP) stampReflection(accuracy);
+  const isInUdp = WITH_UDP && packet[IP_PROTOCOL] === PROTOCOL_UDP && foundIpmpInUdp();
+  if (isInUdp) unwrapUdp();
+  if (WITH_REFLECTOR && !isInUdp && packet[IP_PROTOCOL] === PROTOCOL_UDP) stampReflection(accuracy);
   else
     addRecord(
       true,
@@ -199,6 +202,7 @@ export function stampLate(location: number, accuracy: number): void {
       location & 3,
       accuracy,
     );
+  if (isInUdp) wrapUdp();
 }
 
 export function stampsAt(port: number): number {

@@ -31,6 +31,8 @@ export const CONFIG_PORTS = 16;
 export const CONFIG_ROUTES = CONFIG_PORTS + MAX_PORTS * 24;
 export const CONFIG_RULES = CONFIG_ROUTES + MAX_ROUTES * 8;
 export const CONFIG_METER_RULE = CONFIG_RULES + MAX_RULES * 16;
+/** The port that answers IPMP in UDP; 0 turns that off, in transit too. The meter's rule has no action to keep here. */
+export const CONFIG_UDP_PORT = CONFIG_METER_RULE + 14;
 /** One of the PULSE_ modes. No rule uses this word, so older firmware takes it and ignores it. */
 export const CONFIG_PULSE = CONFIG_METER_RULE + 15;
 export const CONFIG_WORDS = CONFIG_METER_RULE + 16;

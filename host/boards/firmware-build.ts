@@ -10,7 +10,7 @@ import type { Board } from './board-file';
 import { planNics } from './nics';
 import type { NicPlan } from './nics';
 
-export const FEATURES = ['1998', 'rules', 'reflector', 'meter'] as const;
+export const FEATURES = ['1998', 'rules', 'reflector', 'meter', 'udp'] as const;
 export type Feature = (typeof FEATURES)[number];
 export const DEFAULT_FEATURES: readonly Feature[] = ['1998'];
 export const MTUS = [576, 1500] as const;
@@ -50,6 +50,7 @@ export function coreFor(features: readonly Feature[], mtu: number, slipPorts: nu
     WITH_IPMP_1998: features.includes('1998'),
     WITH_RULES: features.includes('rules'),
     WITH_REFLECTOR: features.includes('reflector'),
+    WITH_UDP: features.includes('udp'),
     ...(features.includes('meter') ? {} : { METER_RECORDS: 0 }),
   };
 }

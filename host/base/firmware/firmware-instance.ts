@@ -6,6 +6,7 @@ import { builtFirmware } from './built-firmware';
 export interface FirmwareInstance {
   startLineCard(hal: BoardHal): void;
   counters: Uint16Array;
+  config: Uint16Array;
 }
 
 let instantiate: (() => FirmwareInstance) | undefined;

@@ -90,6 +90,7 @@ function configTable(board: Settings, network: Network, packetBytes: number): Ui
   const { reflector, meter } = board;
   table[layout.CONFIG_REFLECT_PORT] = reflector?.port ?? 0;
   table[layout.CONFIG_REFLECT_PER_SECOND] = reflector?.perSecond ?? 0;
+  table[layout.CONFIG_UDP_PORT] = board.udp?.port ?? 0;
   if (meter) {
     table[layout.CONFIG_METER_PORTS] = meter.ports.reduce((bits, port) => bits | (1 << port), 0);
     table[layout.CONFIG_METER_PAYLOAD] = meter.payloadBytes;

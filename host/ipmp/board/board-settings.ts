@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { MAX_EXTENSION_BYTES, MAX_PORTS, MAX_ROUTES, MAX_RULES } from '../../../firmware/wire/config';
 import { EXTENSION_IPV6_PROXY, EXTENSION_IPV6_PROXY_BYTES } from '../../../firmware/wire/ipmp2003';
+import { IPMP_UDP_PORT } from '../../../firmware/wire/ipmp-udp';
 import { DEFAULT_ID_PAYLOAD_BYTES, MAX_ID_PAYLOAD_BYTES } from '../../../firmware/wire/meter';
 import { TWAMP_PORT } from '../../../firmware/wire/twamp';
 import { ADDRESS_TYPES } from '../messages/dialect';
@@ -86,6 +87,8 @@ const rule = z
   .strictObject({ ...matchFields, drop: z.boolean().default(false), queue: z.int().min(0).max(3).default(0) })
   .describe('The first rule that matches drops a packet or picks its queue');
 
+export const udpField = z.strictObject({ port: z.int().min(1).max(65535).default(IPMP_UDP_PORT) });
+
 /** The settings that do not depend on how the board is wired. */
 export const behaviourFields = {
   rules: z.array(rule).max(MAX_RULES).default([]),
@@ -94,6 +97,7 @@ export const behaviourFields = {
   errorReturn: z.boolean().default(false),
   icmpPerSecond: z.int().min(0).max(65535).default(20),
   toHostPerSecond: z.int().min(0).max(65535).default(100),
+  udp: udpField.optional().describe('Stamp and answer IPMP in UDP too'),
   reflector: z
     .strictObject({
       port: z.int().min(1).max(65535).default(TWAMP_PORT),
@@ -167,6 +171,8 @@ export function checkBoard(board: BoardSettings, proxy: string | undefined, comp
     if (index >= board.ports.length)
       complain(['routes', i, 'port'], `the last port is ${board.ports.length - 1}`);
   });
+  if (board.udp && board.udp.port === board.reflector?.port)
+    complain(['udp', 'port'], 'the reflector has this port; change one');
   const room = MAX_ROUTES - board.ports.length - (proxy === undefined ? 0 : 1);
   if (board.routes.length > room)
     complain(['routes'], `at most ${room} fit beside those for the ports and the proxy`);

@@ -1,5 +1,6 @@
 import { ClockFit, GREATEST_RATE } from './clock-fit';
 import type { Limit, Mapped } from './clock-fit';
+import { firstWhere } from './search';
 
 /** One exchange with a board. The ceiling belongs to the reply before, and is missing when that was lost. */
 export interface ClockSample {
@@ -25,7 +26,7 @@ export class ClockRun {
 
   constructor(
     first: ClockSample,
-    private readonly wander: number,
+    readonly wander: number,
   ) {
     this.samples.push({ ...first, ceiling: undefined });
   }
@@ -109,12 +110,6 @@ export class ClockRun {
 
   /** The first sample at or after a reading. */
   private indexAt(boardUs: number): number {
-    let [low, high] = [0, this.samples.length];
-    while (low < high) {
-      const middle = (low + high) >> 1;
-      if (this.samples[middle]!.floor.boardUs < boardUs) low = middle + 1;
-      else high = middle;
-    }
-    return low;
+    return firstWhere(this.samples.length, (i) => this.samples[i]!.floor.boardUs >= boardUs);
   }
 }

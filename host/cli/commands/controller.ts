@@ -29,7 +29,10 @@ function describeBoard(board: BoardReport): string {
     board.driftPpm === null
       ? 'clock not mapped yet'
       : `drift ${board.driftPpm} ±${board.driftErrorPpm!} ppm, clock mapped to ±${board.clockErrorUs!} µs`;
-  return `${board.name}: ${[clock, ...describeCounters(board.counters ?? {})].join(', ')}`;
+  const pulse = board.pulse
+    ? [board.pulse === 'tied' ? 'tied to the pulse wire' : `not tied to the pulse wire (${board.pulse})`]
+    : [];
+  return `${board.name}: ${[clock, ...pulse, ...describeCounters(board.counters ?? {})].join(', ')}`;
 }
 
 async function runController(path: string, flags: ServiceFlags): Promise<void> {

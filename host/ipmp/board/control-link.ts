@@ -11,6 +11,7 @@ const MOST_WAITING = 64;
 /** Time for an interpreted board to think, and for each byte at 9,600 baud. */
 const PATIENCE_US = 500_000;
 const PATIENCE_PER_BYTE_US = 1100;
+const LONGEST_WAIT_US = 5e6;
 
 export interface Reply {
   kind: 'reply';
@@ -44,10 +45,13 @@ interface InFlight {
 export class ControlLink {
   readonly stats = { badFrames: 0, retries: 0, unanswered: 0, overflows: 0 };
   onPacket: ((packet: Buffer) => void) | undefined;
+  /** The line's bit rate, once the board has told it; 0 where no UART paces it. */
+  baud = 0;
   private readonly waiting: Request[] = [];
   private inFlight: InFlight | undefined;
   private sequence = 0;
   private closed = false;
+  private passedAtUs = -Infinity;
 
   constructor(
     private readonly stream: ByteStream,
@@ -61,6 +65,11 @@ export class ControlLink {
       readAtUs = clock.nowUs();
       if (!this.closed) decoder.push(bytes);
     });
+  }
+
+  /** How long the longest message from the board holds the line. */
+  get longestMessageUs(): number {
+    return this.baud > 0 ? (wire.REPLY_BYTES * 10e6) / this.baud : 0;
   }
 
   /** A packet is dropped when too many requests are waiting. The other kinds are few, and always taken. */
@@ -105,13 +114,25 @@ export class ControlLink {
 
   private transmit(flight: InFlight): void {
     flight.triesLeft--;
-    flight.cancel = this.clock.after(PATIENCE_US + flight.frame.length * PATIENCE_PER_BYTE_US, () => {
+    const ownUs =
+      Math.max(PATIENCE_PER_BYTE_US, this.longestMessageUs / wire.REPLY_BYTES) * flight.frame.length;
+    this.waitFor(flight, PATIENCE_US + ownUs + this.longestMessageUs);
+    flight.sentUs = this.clock.nowUs();
+    this.stream.write(flight.frame);
+  }
+
+  private waitFor(flight: InFlight, patienceUs: number): void {
+    flight.cancel = this.clock.after(patienceUs, () => {
+      // On a slow line the reply may be queued behind the packets that the board is passing on.
+      const busyUs = this.passedAtUs + 2 * this.longestMessageUs - this.clock.nowUs();
+      if (busyUs > 1 && this.clock.nowUs() - flight.sentUs < LONGEST_WAIT_US) {
+        this.waitFor(flight, busyUs);
+        return;
+      }
       this.stats[flight.triesLeft > 0 ? 'retries' : 'unanswered']++;
       if (flight.triesLeft > 0) this.transmit(flight);
       else this.finish(flight, { kind: 'silence' });
     });
-    flight.sentUs = this.clock.nowUs();
-    this.stream.write(flight.frame);
   }
 
   private finish(flight: InFlight, outcome: Outcome): void {
@@ -128,6 +149,7 @@ export class ControlLink {
     if (!message || message.type < wire.FROM_BOARD) return;
     const { version, type, sequence, body } = message;
     if (type === wire.MESSAGE_PASSED_PACKET) {
+      this.passedAtUs = receivedUs;
       if (version === wire.CONTROL_VERSION) this.onPacket?.(body);
     } else if (flight && sequence === this.sequence) {
       if (version !== wire.CONTROL_VERSION)

@@ -1,5 +1,6 @@
 // Control messages as bytes.
 import * as wire from '../../../firmware/wire/control';
+import { EDGES_FIRST, EDGES_LIST, EDGE_ACCURACY, EDGE_WORDS } from '../../../firmware/wire/pulse';
 import { crcOf } from '../../base/net/crc32';
 
 export interface Message {
@@ -83,6 +84,19 @@ export interface ClockReply {
   earlierSequence: number;
   worstAccuracy: number;
   recentAccuracy: number;
+  /** The pulse wire's, when they were asked for. `first` is the number of the first. */
+  edges: { first: number; list: { time: bigint; accuracy: number }[] } | undefined;
+}
+
+function readEdges(bytes: Buffer): ClockReply['edges'] {
+  if (bytes.length < 2 * EDGES_LIST) return undefined;
+  const list = [];
+  for (let at = 2 * EDGES_LIST; at + 2 * EDGE_WORDS <= bytes.length; at += 2 * EDGE_WORDS)
+    list.push({
+      time: bytes.readBigUInt64BE(at),
+      accuracy: Math.min(bytes.readUInt16BE(at + 2 * EDGE_ACCURACY), 31),
+    });
+  return { first: bytes.readUInt16BE(2 * EDGES_FIRST), list };
 }
 
 export function readClockReply(body: Buffer): ClockReply | undefined {
@@ -93,5 +107,6 @@ export function readClockReply(body: Buffer): ClockReply | undefined {
     earlierSequence: body.readUInt16BE(2 * wire.CLOCK_EARLIER_SEQUENCE),
     worstAccuracy: body[2 * wire.CLOCK_ACCURACIES]!,
     recentAccuracy: body[2 * wire.CLOCK_ACCURACIES + 1]!,
+    edges: readEdges(body.subarray(2 * wire.CLOCK_WORDS)),
   };
 }

@@ -7,14 +7,16 @@ import { ntpAt } from '../../base/clocks/ntp';
 import { boardImage } from '../board/board-image';
 import type { Network } from '../board/board-image';
 import { GREATEST_RATE } from '../../base/clocks/clock-fit';
-import { ClockHistory } from './clock-history';
+import { PULSE_FAULT_TEXTS } from '../../base/clocks/pulse-edges';
+import type { PulseFault, PulseSource } from '../../base/clocks/pulse-edges';
+import { ClockHistory, LONGEST_PULSE_WAIT_US } from './clock-history';
 import type { ServiceSettings } from './config';
 import { ControlLink } from '../board/control-link';
 import type { Outcome, Reply } from '../board/control-link';
 import { readCounters } from '../board/counters';
 import type { Counters } from '../board/counters';
 import { readClockReply, readHello, wordsToBytes } from '../board/messages';
-import type { Hello } from '../board/messages';
+import type { ClockReply, Hello } from '../board/messages';
 import { pulseRoleOf } from '../board/pulse-setting';
 import type { PulseSetting } from '../board/pulse-setting';
 import { MappingWaiters } from './mapping-waiters';
@@ -42,6 +44,8 @@ const BAUD_TOLERANCE = 0.04;
 const LEAST_WANDER_PPM = 1;
 const COUNTERS_FRESH_US = 1e6;
 const REAL_TIME_INTERVAL_US = 1e6;
+/** A fault of the pulse wire is reported at most this often. */
+const PULSE_REPORT_US = 60e6;
 
 /** Why these settings cannot run on this firmware. */
 function mismatch(board: BoardSettings, hello: Hello): string | undefined {
@@ -73,6 +77,11 @@ export class BoardSession {
   private sampled = 0;
   private misses = 0;
   private realTimeSentUs = -Infinity;
+  private wantedEdge = 0;
+  private pulseReport: { fault: PulseFault | undefined; atUs: number } = {
+    fault: undefined,
+    atUs: -Infinity,
+  };
   private readonly waiters: MappingWaiters;
   private counters: { atUs: number; value: Counters } | undefined;
   private counterReaders: ((counters: Counters | undefined) => void)[] = [];
@@ -83,11 +92,19 @@ export class BoardSession {
     stream: ByteStream,
     private readonly clock: HostClock,
     private readonly onEvent: (event: BoardEvent) => void,
+    private readonly pulses?: PulseSource,
   ) {
     this.waiters = new MappingWaiters(clock);
     this.link = new ControlLink(stream, clock);
     this.history = new ClockHistory(service.historySeconds * 1e6);
     this.timer = clock.after(0, () => this.greet());
+  }
+
+  /** Undefined where there is no pulse wire, or the board is down. */
+  get pulseState(): 'tied' | PulseFault | undefined {
+    const { pulses, track } = this.history;
+    if (!this.up || !pulses) return undefined;
+    return pulses === 'no-pin' ? pulses : track ? (track.fault ?? 'tied') : 'starting';
   }
 
   stop(): void {
@@ -126,7 +143,9 @@ export class BoardSession {
    * board has not restarted unnoticed. Calls `done(false)` when the board stays silent.
    */
   whenMapped(done: (confirmed: boolean) => void): void {
-    if (this.up) this.waiters.add(done, 2e6 + 3e6 / this.service.samplesPerSecond);
+    // On a slow line each sample may queue behind a long message.
+    const sampleUs = 1e6 / this.service.samplesPerSecond + this.link.longestMessageUs;
+    if (this.up) this.waiters.add(done, 2e6 + 3 * sampleUs + (this.pulses ? LONGEST_PULSE_WAIT_US : 0));
     else done(false);
   }
 
@@ -190,6 +209,8 @@ export class BoardSession {
 
   private setEpoch(hello: Hello): void {
     const { history, clock } = this;
+    this.link.baud = hello.controlBaud;
+    history.pulses = this.pulses && (hello.capabilities & wire.CAN_PULSE ? this.pulses : 'no-pin');
     if (history.knows(hello)) {
       this.configure(hello, false);
       return;
@@ -246,7 +267,8 @@ export class BoardSession {
         this.sampled < QUICK_SAMPLES ? QUICK_INTERVAL_US : 1e6 / this.service.samplesPerSecond;
       this.timer = this.clock.after(intervalUs * unevenness, () => this.sample());
     };
-    this.link.request({ type: wire.MESSAGE_CLOCK, tries: 1, done });
+    const body = wordsToBytes(typeof this.history.pulses === 'object' ? [this.wantedEdge] : []);
+    this.link.request({ type: wire.MESSAGE_CLOCK, body, tries: 1, done });
   }
 
   private sendRealTime(): void {
@@ -256,6 +278,28 @@ export class BoardSession {
     if (!body) return;
     this.realTimeSentUs = nowUs;
     this.link.request({ type: wire.MESSAGE_REAL_TIME, body, tries: 1 });
+  }
+
+  private takeEdges({ edges }: ClockReply, mappedToHostUs: number): void {
+    const { history, pulseReport } = this;
+    if (edges) {
+      const heard = edges.list.map(({ time, accuracy }) => ({
+        boardUs: history.boardUs(time),
+        errorUs: 2 ** -accuracy * 1e6,
+      }));
+      history.track?.hear(heard, edges.first !== this.wantedEdge, mappedToHostUs);
+      this.wantedEdge = (edges.first + heard.length) & 0xffff;
+    }
+    const fault = this.pulseState;
+    const nowUs = this.clock.nowUs();
+    if (fault === 'tied') pulseReport.fault = undefined;
+    if (!fault || fault === 'tied' || fault === 'starting' || fault === pulseReport.fault) return;
+    // One missed pulse must not hide that the wire has been cut.
+    const isWorse = fault === 'silent' && pulseReport.fault === 'missed';
+    if (!isWorse && nowUs - pulseReport.atUs < PULSE_REPORT_US) return;
+    this.pulseReport = { fault, atUs: nowUs };
+    const reason = `its times fall back to the control link's bound: ${PULSE_FAULT_TEXTS[fault]}`;
+    this.onEvent({ type: 'problem', board: this.board.name, reason });
   }
 
   private takeSample(reply: Reply): void {
@@ -284,6 +328,7 @@ export class BoardSession {
       stampErrorUs: 2 ** -(earlier || this.sampled === 0 ? times.recentAccuracy : times.worstAccuracy) * 1e6,
     });
     this.earlier = reply;
+    if (this.pulses) this.takeEdges(times, earlier?.sentUs ?? -Infinity);
     if (this.board.reflector) this.sendRealTime();
     this.sampled++;
     if (earlier && !this.waiters.isEmpty)

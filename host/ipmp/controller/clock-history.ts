@@ -8,7 +8,13 @@ import { GREATEST_RATE } from '../../base/clocks/clock-fit';
 import type { ClockFit, Mapped } from '../../base/clocks/clock-fit';
 import { ClockRun } from '../../base/clocks/clock-run';
 import type { ClockSample } from '../../base/clocks/clock-run';
+import type { PulseSource } from '../../base/clocks/pulse-edges';
+import { PulseTrack } from '../../base/clocks/pulse-track';
 import type { Hello } from '../board/messages';
+import type { MappedStamp } from './mapped-stamp';
+import { mapStamp, nameRun } from './stamp-times';
+
+export type { MappedStamp };
 
 const WRAP_US = 65_536e6;
 /** A longer silence ends a run, since the wander limit is not promised across it. */
@@ -19,6 +25,8 @@ const STEP_DOUBT_US = 2e6;
 const EPOCH_DELAY_US = 6e6;
 const MOST_SPANS = 256;
 const POINT_SPACING_US = 2e6;
+/** No answer waits longer than this for the pulse after its stamps. */
+export const LONGEST_PULSE_WAIT_US = 2.5e6;
 
 /** Stamps from `origin + fromUs` to `origin + toUs`. The origin is a stamp, in NTP format. */
 interface Span {
@@ -28,10 +36,7 @@ interface Span {
   /** The host time at which the span last grew. */
   seenUs: number;
   run?: ClockRun;
-}
-
-export interface MappedStamp extends Mapped {
-  stamp: bigint;
+  track?: PulseTrack | undefined;
 }
 
 function wrap(us: number): number {
@@ -55,12 +60,19 @@ function inNtp(seconds: number): bigint {
 export class ClockHistory {
   /** How often the clock has broken its own limits. */
   steps = 0;
+  /** What drives the pulse wire, if there is one. Set it before the samples of a boot. */
+  pulses: PulseSource | 'no-pin' | undefined;
   private spans: Span[] = [];
   private current: (Span & { run: ClockRun }) | undefined;
   private boot: { id: number; reading: bigint; origin: bigint } | undefined;
   private wander = 0;
 
   constructor(private readonly keepUs: number) {}
+
+  /** The present run's ties to the pulse wire. */
+  get track(): PulseTrack | undefined {
+    return this.current?.track;
+  }
 
   /** Whether this is the boot whose stamps are being mapped. */
   knows(hello: Hello): boolean {
@@ -141,12 +153,15 @@ export class ClockHistory {
           seenUs: hostUs,
         });
       }
+      const run = new ClockRun(sample, this.wander);
+      nameRun(run, this.boot!.id, origin);
       this.current = {
         origin,
         fromUs: boardUs,
         toUs: boardUs,
         seenUs: hostUs,
-        run: new ClockRun(sample, this.wander),
+        run,
+        track: typeof this.pulses === 'object' ? new PulseTrack(run, this.pulses) : undefined,
       };
       this.addSpan(this.current);
     }
@@ -158,14 +173,20 @@ export class ClockHistory {
     const [span, ...others] = this.spans.filter((each) => overlaps(each, stamp, 0));
     if (!span?.run || others.length > 0) return undefined;
     // The allowance for wander lets a client interpolate between stamps that are up to a second apart.
-    const mapped = this.mapWithin(span.run, placeIn(span, stamp), 1e6);
+    const mapped = this.mapWithin(span, placeIn(span, stamp), 1e6);
     return mapped && { ...mapped, stamp };
   }
 
-  /** How far past its event a recent stamp may lie, and so how much further the clock must be mapped to hold it. */
+  /**
+   * How much further than an event the clock must be mapped before its stamp is asked about: the stamp may lie past
+   * the event, and on a pulse wire the next pulse is worth waiting for.
+   */
   stampLeadUs(): number {
     const run = this.current?.run;
-    return run ? run.stampErrorUs(run.last.boardUs, run.last.boardUs) : 0;
+    if (!run) return 0;
+    const untiedUs = run.mappedToUs - (this.track?.tiedToUs ?? run.mappedToUs);
+    const pulseWaitUs = untiedUs > 0 ? Math.min(untiedUs * GREATEST_RATE, LONGEST_PULSE_WAIT_US) : 0;
+    return run.stampErrorUs(run.last.boardUs, run.last.boardUs) + pulseWaitUs;
   }
 
   /** Up to `most` points, oldest first, that end at the newest mapped reading and can be interpolated between. */
@@ -178,9 +199,12 @@ export class ClockHistory {
       return endUs <= current.toUs ? Math.max(fromUs, endUs + 1) : fromUs;
     }, current.run.first.boardUs);
     const points: MappedStamp[] = [];
-    for (let atUs = current.run.mappedToUs; points.length < most && atUs >= clearFromUs;) {
+    const { mappedToUs } = current.run;
+    const tiedToUs = current.track?.tiedToUs ?? -Infinity;
+    const endUs = (mappedToUs - tiedToUs) * GREATEST_RATE < LONGEST_PULSE_WAIT_US ? tiedToUs : mappedToUs;
+    for (let atUs = endUs; points.length < most && atUs >= clearFromUs;) {
       const stamp = BigInt.asUintN(64, current.origin + ntpFromUs(atUs)) & ~0xffn;
-      const mapped = this.mapWithin(current.run, atUs, POINT_SPACING_US);
+      const mapped = this.mapWithin(current, atUs, POINT_SPACING_US);
       if (!mapped || others.some((span) => overlaps(span, stamp, 0))) break;
       points.unshift({ ...mapped, stamp });
       atUs = atUs === clearFromUs ? -Infinity : Math.max(clearFromUs, atUs - POINT_SPACING_US);
@@ -202,16 +226,21 @@ export class ClockHistory {
     };
   }
 
-  private mapWithin(run: ClockRun, atUs: number, neighbourUs: number): Mapped | undefined {
-    const mapped = run.map(atUs);
-    if (!mapped) return undefined;
-    // A 2003 stamp, and so a reference point, is cut to 24 fraction bits.
-    const truncationUs = 0.1;
-    const stampUs = run.stampErrorUs(atUs - neighbourUs, atUs + neighbourUs);
-    return {
-      hostUs: mapped.hostUs,
-      errorUs: mapped.errorUs + stampUs + (this.wander * neighbourUs) / 2 + truncationUs,
-    };
+  /** The newest reading that the pulse wire ties, raw and in NTP format, while the clock is tied. */
+  latestTied(): { mapped: Omit<MappedStamp, 'stamp'>; reading: bigint; track: PulseTrack } | undefined {
+    const { track } = this;
+    const boardUs = track?.tiedToUs;
+    const mapped = boardUs === undefined ? undefined : mapStamp(track!.run, track, boardUs, 0);
+    return mapped && { mapped, reading: this.boot!.reading + ntpFromUs(boardUs!), track: track! };
+  }
+
+  private mapWithin(
+    { run, track }: Span,
+    atUs: number,
+    neighbourUs: number,
+  ): Omit<MappedStamp, 'stamp'> | undefined {
+    const mapped = mapStamp(run!, track, atUs, neighbourUs);
+    return mapped && this.pulses === 'no-pin' ? { ...mapped, tie: this.pulses } : mapped;
   }
 
   /** Ends the run, and returns the span of stamps that its clock may have made since it was last sampled. */
@@ -241,6 +270,7 @@ export class ClockHistory {
     for (const span of this.spans) {
       span.run?.forgetBefore(hostUs);
       if (span.run) span.fromUs = span.run.first.boardUs;
+      span.track?.forgetBefore(span.fromUs);
     }
   }
 }

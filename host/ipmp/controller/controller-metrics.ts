@@ -8,6 +8,12 @@ const GAUGES: [name: string, help: string, read: (status: BoardStatus) => number
   ['clock_drift_ratio', 'How fast its clock runs, less 1', ({ driftPpm }) => driftPpm, 1e6],
   ['clock_drift_error_ratio', 'The bound on that', ({ driftErrorPpm }) => driftErrorPpm, 1e6],
   ['clock_error_seconds', "The bound on its clock's mapping", ({ clockErrorUs }) => clockErrorUs, 1e6],
+  [
+    'pulse_tied',
+    'Whether its clock is tied to the pulse wire',
+    ({ pulse }) => (pulse ? Number(pulse === 'tied') : null),
+    1,
+  ],
 ];
 
 /** A Linux node whose clock the controller maps counts as a board here. */

@@ -1,4 +1,8 @@
 import type { ByteStream, HostClock, PacketPort } from '../../../hal/host';
+import type { PulseFault } from '../../base/clocks/pulse-edges';
+import { BoardPulses, GpsPulses } from '../../base/clocks/pulse-sources';
+import { GPS } from '../board/pulse-setting';
+import type { PulseSetting } from '../board/pulse-setting';
 import { addressOf } from '../board/board-settings';
 import { answersRequests } from '../messages/dialect';
 import type { InfoRequest } from '../messages/info-request';
@@ -29,6 +33,8 @@ export interface BoardStatus {
   driftErrorPpm: number | null;
   clockErrorUs: number | null;
   clockSteps: number;
+  /** Only with a pulse wire: whether the board's clock is tied to it, or why not. */
+  pulse?: 'tied' | PulseFault;
 }
 
 /** A node has no counters here: it reports its own. */
@@ -50,8 +56,9 @@ function statusOf(name: string, up: boolean, history: ClockHistory): BoardStatus
   };
 }
 
-function clockFacts(history: ClockHistory, precisionBits: number): InterfaceFacts {
+function clockFacts(name: string, history: ClockHistory, precisionBits: number): InterfaceFacts {
   return {
+    name,
     precisionBits,
     overheadUs: undefined,
     map: (stamp) => history.map(stamp),
@@ -61,13 +68,13 @@ function clockFacts(history: ClockHistory, precisionBits: number): InterfaceFact
 }
 
 function factsOf(
-  { hello, history }: BoardSession,
+  { board, hello, history }: BoardSession,
   port: number,
   counters: Counters | undefined,
 ): InterfaceFacts {
   const upSeconds = (history.latest()?.boardUs ?? 0) / 1e6;
   return {
-    ...clockFacts(history, hello!.clockBits),
+    ...clockFacts(board.name, history, hello!.clockBits),
     ...(counters && { performance: writePerformanceData(upSeconds, port + 1, counters.ports[port]!) }),
   };
 }
@@ -76,17 +83,24 @@ function factsOf(
 export class Controller<Board extends SessionBoard = SessionBoard> {
   readonly sessions: BoardSession[];
   readonly responder: InfoResponder;
+  /** Where a GPS receiver drives the pulse wire. */
+  readonly gps: GpsPulses | undefined;
   private readonly nodes: NodeSession[] = [];
   private readonly clock: HostClock;
 
   constructor(
-    private readonly config: ServiceSettings & Network & { boards: readonly Board[] },
+    private readonly config: ServiceSettings & Network & { boards: readonly Board[]; pulse?: PulseSetting },
     { clock, connect, onEvent = () => undefined }: ControllerOptions<Board>,
   ) {
     this.clock = clock;
     this.responder = new InfoResponder(config, clock, (request, done) => this.lookUp(request, done));
+    const { pulse } = config;
+    if (pulse?.from === GPS) this.gps = new GpsPulses(clock, config.hostClockErrorUs);
+    const driver = (): BoardSession | undefined =>
+      this.sessions.find(({ board }) => board.name === pulse?.from);
+    const pulses = pulse && (this.gps ?? new BoardPulses(() => driver()?.history.track));
     this.sessions = config.boards.map((board) => {
-      const session = new BoardSession(board, config, connect(board), clock, onEvent);
+      const session = new BoardSession(board, config, connect(board), clock, onEvent, pulses);
       session.link.onPacket = (packet) => this.responder.handle(packet, (reply) => session.sendPacket(reply));
       return session;
     });
@@ -102,7 +116,10 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
   /** The boards, and then the nodes. */
   status(): BoardStatus[] {
     return [
-      ...this.sessions.map(({ board, up, history }) => statusOf(board.name, up, history)),
+      ...this.sessions.map(({ board, up, history, pulseState }) => ({
+        ...statusOf(board.name, up, history),
+        ...(pulseState && { pulse: pulseState }),
+      })),
       ...this.nodes.map(({ node, up, history }) => statusOf(node.name, up === true, history)),
     ];
   }
@@ -138,7 +155,7 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
     if (!node) done(undefined);
     else
       node.whenMapped((confirmed) =>
-        done(confirmed ? clockFacts(node.history, NODE_PRECISION_BITS) : undefined),
+        done(confirmed ? clockFacts(node.node.name, node.history, NODE_PRECISION_BITS) : undefined),
       );
   }
 }

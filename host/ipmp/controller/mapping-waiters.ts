@@ -3,8 +3,14 @@ import type { Cancel, HostClock } from '../../../hal/host';
 
 type Done = (confirmed: boolean) => void;
 
+interface Waiter {
+  sinceUs: number;
+  done: Done;
+  cancel?: Cancel;
+}
+
 export class MappingWaiters {
-  private readonly waiting: { sinceUs: number; done: Done; cancel: Cancel | undefined }[] = [];
+  private readonly waiting: Waiter[] = [];
 
   constructor(private readonly clock: HostClock) {}
 
@@ -12,13 +18,15 @@ export class MappingWaiters {
     return this.waiting.length === 0;
   }
 
-  /** With `patienceUs`, which must be the same for all, `done(false)` follows after that long. */
+  /** With `patienceUs`, `done(false)` follows after that long. */
   add(done: Done, patienceUs?: number): void {
-    const cancel =
-      patienceUs === undefined
-        ? undefined
-        : this.clock.after(patienceUs, () => this.waiting.shift()?.done(false));
-    this.waiting.push({ sinceUs: this.clock.nowUs(), done, cancel });
+    const waiter: Waiter = { sinceUs: this.clock.nowUs(), done };
+    this.waiting.push(waiter);
+    if (patienceUs === undefined) return;
+    waiter.cancel = this.clock.after(patienceUs, () => {
+      this.waiting.splice(this.waiting.indexOf(waiter), 1);
+      done(false);
+    });
   }
 
   confirmUpTo(coveredToUs: number): void {

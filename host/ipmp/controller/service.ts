@@ -9,6 +9,7 @@ import type { ControllerConfig } from './config';
 import { Controller } from './controller';
 import type { BoardReport } from './controller';
 import { addControllerMetrics } from './controller-metrics';
+import { metersOnUtc } from './gps-meters';
 import { HostNetwork } from './host-network';
 import type { NodeEvent } from './node-session';
 
@@ -79,7 +80,11 @@ export async function startService(
     stopController = () => controller.stop();
     for (const node of config.nodes) controller.addNode(node, network.port!, onEvent);
     network.serve(controller.responder);
-    const meters = await BoardExports.start(controller.sessions, config, clock, onProblem);
+    const utc =
+      controller.gps && metersOnUtc(controller.sessions, clock, controller.gps, config.hostClockErrorUs);
+    const meters = await (utc
+      ? BoardExports.start(utc.boards, { ...config, hostClockErrorUs: 0 }, utc.clock, onProblem)
+      : BoardExports.start(controller.sessions, config, clock, onProblem));
     return {
       listens: network.listens,
       addMetrics(metrics): void {

@@ -30,7 +30,7 @@ export interface InfoReply extends InfoAnswer {
   requestId?: number;
 }
 
-const POINT_BYTES = 16;
+export const POINT_BYTES = 16;
 /** Accuracy, then Processing Overhead. */
 const TIMES_BYTES = 16;
 const MAX_TIME = 2n ** 64n - 1n;
@@ -38,6 +38,11 @@ const SECONDS_BITS_2003 = 16;
 
 function timesAt(dialect: Dialect, hasProxy: boolean): number {
   return dialect === '1998' ? old.INFO98_ADDRESS_END : wire.INFO_REPLY_ADDRESS_END + (hasProxy ? 4 : 0);
+}
+
+/** The bytes that a reply has for its points and its performance data. */
+export function roomInReply(dialect: Dialect, request: InfoRequest): number {
+  return IP_SAFE_BYTES - timesAt(dialect, request.proxy !== undefined) - TIMES_BYTES;
 }
 
 /** Points that would take the reply past 576 bytes are left off its end. */
@@ -51,7 +56,7 @@ export function writeInfoReply(
   const pointsAt = at + TIMES_BYTES;
   const points = answer.points.slice(
     0,
-    Math.floor((IP_SAFE_BYTES - pointsAt - answer.performance.length) / POINT_BYTES),
+    Math.floor((roomInReply(dialect, request) - answer.performance.length) / POINT_BYTES),
   );
   const performanceAt = pointsAt + points.length * POINT_BYTES;
   const packet = newPacket(header, performanceAt + answer.performance.length);

@@ -7,13 +7,15 @@ import type { Dialect } from './dialect';
 import { readShortStamp } from './echo-reader';
 import { EXTENSION_SIZES, readElements, writeElements } from './elements';
 
-/** A 1998 request carries none of this: it asks about its destination, and always gets performance data. */
+/** A 1998 request carries only `wantsNotes`: it asks about its destination, and always gets performance data. */
 export interface InfoRequest {
   /** The interface that is asked about. */
   address: string;
   proxy: string | undefined;
   stamps: readonly bigint[];
   wantsPerformance: boolean;
+  /** Asks for the device's name and for clock notes, which only hopstamp gives. */
+  wantsNotes?: boolean;
   /** The flags as they came, reserved bits too, which the reply repeats. */
   flags?: number;
   sourcePort: number;
@@ -23,19 +25,23 @@ export interface InfoRequest {
 }
 
 const STAMP_BYTES = 8;
+/** One of the reserved Info Flags. A 1998 request has no flags, so it carries them in a word after its end. */
+const INFO_WANTS_NOTES = 0x10;
 
 export function infoFlagsOf(request: InfoRequest): number {
   return (
     request.flags ??
     (request.proxy === undefined ? 0 : wire.INFO_HAS_PROXY) |
       (request.stamps.length > 0 ? wire.INFO_HAS_TIMESTAMPS : 0) |
-      (request.wantsPerformance ? wire.INFO_HAS_EXTENSIONS : 0)
+      (request.wantsPerformance ? wire.INFO_HAS_EXTENSIONS : 0) |
+      (request.wantsNotes ? INFO_WANTS_NOTES : 0)
   );
 }
 
 export function writeInfoRequest(header: IpHeader, dialect: Dialect, request: InfoRequest): Buffer {
   if (dialect === '1998') {
-    const packet = newPacket(header, old.INFO98_REQUEST_END);
+    const packet = newPacket(header, old.INFO98_REQUEST_END + (request.wantsNotes ? 4 : 0));
+    if (request.wantsNotes) packet[old.INFO98_REQUEST_END] = INFO_WANTS_NOTES;
     packet[old.IPMP98_TYPE] = old.TYPE98_INFO_REQUEST;
     writeChecksum(packet, old.IPMP98_CHECKSUM, IP_HEADER_BYTES);
     return packet;
@@ -82,7 +88,15 @@ export function readInfoRequest({ bytes, destination }: IpPacket, dialect: Diale
   if (dialect === '1998') {
     if (bytes.length < old.INFO98_REQUEST_END || bytes[old.IPMP98_VERSION] !== 0) return undefined;
     const unnumbered = { sourcePort: 0, destinationPort: 0, packetId: 0, requestId: 0 };
-    return { address: destination, proxy: undefined, stamps: [], wantsPerformance: true, ...unnumbered };
+    const wantsNotes = bytes[old.INFO98_REQUEST_END] === INFO_WANTS_NOTES;
+    return {
+      address: destination,
+      proxy: undefined,
+      stamps: [],
+      wantsPerformance: true,
+      wantsNotes,
+      ...unnumbered,
+    };
   }
   const flags = bytes[wire.INFO_REQUEST_FLAGS] ?? 0;
   const hasProxy = (flags & wire.INFO_HAS_PROXY) !== 0;
@@ -102,6 +116,7 @@ export function readInfoRequest({ bytes, destination }: IpPacket, dialect: Diale
     proxy: hasProxy ? readAddress(bytes, wire.INFO_REQUEST_HEADER_END) : undefined,
     stamps,
     wantsPerformance,
+    wantsNotes: (flags & INFO_WANTS_NOTES) !== 0,
     flags,
     sourcePort: bytes.readUInt16BE(wire.INFO_REQUEST_SOURCE_PORT),
     destinationPort: bytes.readUInt16BE(wire.INFO_REQUEST_DESTINATION_PORT),

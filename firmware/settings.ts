@@ -11,5 +11,7 @@ export const WITH_REFLECTOR: boolean = true;
 export const WITH_UDP: boolean = true;
 /** The size of the meter's ring: a power of two, or 0 for no meter. */
 export const METER_RECORDS: number = 64;
+/** How many runs of probes can be counted at once, each direction apart; 0 for none. */
+export const COUNTED_FLOWS: number = 16;
 /** How many edges of the pulse wire are kept: 16, or 0 for a board with no pulse pin. */
 export const PULSE_EDGES: number = 16;

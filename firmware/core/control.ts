@@ -1,5 +1,6 @@
 // The board's end of the control link.
 import {
+  COUNTED_FLOWS,
   METER_RECORDS,
   PACKET_BYTES,
   PULSE_EDGES,
@@ -9,6 +10,7 @@ import {
   WITH_UDP,
 } from '../settings';
 import {
+  CAN_COUNT_FLOWS,
   CAN_ICMP,
   CAN_IPMP_1998,
   CAN_IPMP_2003,
@@ -98,6 +100,7 @@ const CAPABILITIES =
   (WITH_RULES ? CAN_RULES : 0) |
   (WITH_UDP ? CAN_UDP : 0) |
   (WITH_REFLECTOR ? CAN_REFLECT : 0) |
+  (COUNTED_FLOWS > 0 ? CAN_COUNT_FLOWS : 0) |
   (METER_RECORDS > 0 ? CAN_METER : 0);
 
 /** Call once, with the clock's reading in `time`. */

@@ -1,5 +1,5 @@
 // Path records of both dialects.
-import { WITH_IPMP_1998, WITH_REFLECTOR, WITH_UDP } from '../settings';
+import { COUNTED_FLOWS, WITH_IPMP_1998, WITH_REFLECTOR, WITH_UDP } from '../settings';
 import { CONFIG_FLAGS, FLAG_FAST_PATH, PORT_ADDRESS_TYPE, PORT_STAMPS } from '../wire/config';
 import { HELLO_EPOCH } from '../wire/control';
 import {
@@ -15,6 +15,7 @@ import {
   UNSTAMPED_TURNED_OFF,
   UNSTAMPED_VERSION,
 } from '../wire/counters';
+import { FLOW_COUNT } from '../wire/flow-counts';
 import {
   IPMP98_CHECKSUM,
   IPMP98_HEADER_END,
@@ -28,6 +29,7 @@ import {
 import {
   IPMP_CHECKSUM,
   IPMP_HEADER_END,
+  IPMP_INFO_FLAGS,
   IPMP_OPTIONS,
   IPMP_PATH_POINTER,
   IPMP_VERSION,
@@ -75,6 +77,7 @@ import {
 } from './buffers';
 import { copyLongs, sumLongs } from './bytes';
 import { count } from './count';
+import { countFlow } from './flow-counts';
 import { stampReflection } from './reflect';
 import { portAt } from './route';
 import { foundIpmpInUdp, unwrapUdp, wrapUdp } from './udp';
@@ -152,6 +155,7 @@ function addRecord2003(port: number, location: number, accuracy: number): number
   }
   putWord(at, flags);
   adjustChecksum(IPMP_CHECKSUM, overwritten, change + flags);
+  if (COUNTED_FLOWS > 0 && packet[IPMP_INFO_FLAGS]! >= FLOW_COUNT) countFlow(pointer);
   return COUNT_STAMPED;
 }
 

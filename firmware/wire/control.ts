@@ -61,6 +61,7 @@ export const CAN_REFLECT = 0x10;
 export const CAN_METER = 0x20;
 /** The board has a pulse pin. The core cannot know that, so this is set after `boot`. */
 export const CAN_PULSE = 0x40;
+export const CAN_COUNT_FLOWS = 0x80;
 export const CAN_UDP = 0x0100;
 
 // The body of a clock reply, in 16-bit words. A time is four of them, in NTP format.

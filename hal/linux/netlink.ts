@@ -1,22 +1,11 @@
 // The few rtnetlink requests that set up a device, so that `ip` need not be installed or given capabilities.
-import { Batch } from './batch';
-import { addon, bytesOf } from './binding';
+import { addon } from './binding';
+import { CREATE_EXCLUSIVELY, NETLINK_ROUTE, NetlinkSocket, WITH_ACK } from './netlink-socket';
+import { attribute, networkWord, request, word } from './netlink-socket';
+import { IFA_LOCAL, IFF_UP, IFLA_MTU, MAIN_TABLE, RTA_DST, RTA_OIF } from './routing';
+import { NEW_ADDRESS, NEW_LINK, NEW_ROUTE } from './routing';
 import { checked } from './system-error';
 
-const NETLINK_ROUTE = 0;
-const HEADER_BYTES = 16;
-const MESSAGE_BYTES = 512;
-const NEW_LINK = 16;
-const NEW_ADDRESS = 20;
-const NEW_ROUTE = 24;
-const REQUEST_WITH_ACK = 0x005;
-const CREATE_EXCLUSIVELY = 0x600;
-const IFF_UP = 1;
-const IFLA_MTU = 4;
-const IFA_LOCAL = 2;
-const RTA_DST = 1;
-const RTA_OIF = 4;
-const MAIN_TABLE = 254;
 const STATIC_ORIGIN = 4;
 const LINK_SCOPE = 253;
 const UNICAST_ROUTE = 1;
@@ -26,43 +15,27 @@ export interface Subnet {
   length: number;
 }
 
-const word = (value: number): Uint8Array => bytesOf(Uint32Array.of(value));
-const halves = (first: number, second: number): Uint8Array => bytesOf(Uint16Array.of(first, second));
-const attribute = (type: number, value: Uint8Array): number[] => [...halves(8, type), ...value];
-const inNetworkOrder = (value: number): Uint8Array =>
-  Uint8Array.of(value >> 24, value >> 16, value >> 8, value);
-
 /** Changes the network namespace in which it was made. */
 export class Netlink {
-  private readonly binding = addon();
-  private readonly family = this.binding.constants.AF_INET;
-  private readonly batch = new Batch(1, MESSAGE_BYTES);
-  private readonly fd: number;
-
-  constructor() {
-    const { AF_NETLINK, SOCK_RAW } = this.binding.constants;
-    this.fd = checked(this.binding.openSocket(AF_NETLINK, SOCK_RAW, NETLINK_ROUTE), 'open a netlink socket');
-  }
+  private readonly family = addon().constants.AF_INET;
+  private readonly socket = new NetlinkSocket(NETLINK_ROUTE);
 
   bringUp(index: number, mtu: number, action: string): void {
-    const link = [0, index, IFF_UP, IFF_UP].flatMap((value) => [...word(value)]);
-    this.request(NEW_LINK, 0, [...link, ...attribute(IFLA_MTU, word(mtu))], action);
+    const link = [0, index, IFF_UP, IFF_UP].map(word);
+    this.change(NEW_LINK, 0, [...link, attribute(IFLA_MTU, word(mtu))], action);
   }
 
   addAddress(index: number, { address, length }: Subnet, action: string): void {
     const body = [
-      this.family,
-      length,
-      0,
-      0,
-      ...word(index),
-      ...attribute(IFA_LOCAL, inNetworkOrder(address)),
+      Uint8Array.of(this.family, length, 0, 0),
+      word(index),
+      attribute(IFA_LOCAL, networkWord(address)),
     ];
-    this.request(NEW_ADDRESS, CREATE_EXCLUSIVELY, body, action);
+    this.change(NEW_ADDRESS, CREATE_EXCLUSIVELY, body, action);
   }
 
   addRoute(index: number, { address, length }: Subnet, action: string): void {
-    const route = [
+    const route = Uint8Array.of(
       this.family,
       length,
       0,
@@ -71,35 +44,16 @@ export class Netlink {
       STATIC_ORIGIN,
       LINK_SCOPE,
       UNICAST_ROUTE,
-      ...word(0),
-    ];
-    const body = [
-      ...route,
-      ...attribute(RTA_DST, inNetworkOrder(address)),
-      ...attribute(RTA_OIF, word(index)),
-    ];
-    this.request(NEW_ROUTE, CREATE_EXCLUSIVELY, body, action);
+    );
+    const body = [route, word(0), attribute(RTA_DST, networkWord(address)), attribute(RTA_OIF, word(index))];
+    this.change(NEW_ROUTE, CREATE_EXCLUSIVELY, body, action);
   }
 
   close(): void {
-    this.binding.closeDescriptor(this.fd);
+    this.socket.close();
   }
 
-  /** The kernel has answered by the time the request is sent. */
-  private request(type: number, flags: number, body: number[], action: string): void {
-    const { batch, binding, fd } = this;
-    const length = HEADER_BYTES + body.length;
-    batch.data.set([
-      ...word(length),
-      ...halves(type, flags | REQUEST_WITH_ACK),
-      ...word(0),
-      ...word(0),
-      ...body,
-    ]);
-    batch.begin(0, length);
-    binding.sendBatch(fd, batch.data, batch.slotBytes, 1, 1);
-    checked(-batch.get(batch.field.error), action);
-    checked(binding.receiveBatch(fd, batch.data, batch.slotBytes, 1, 0), action);
-    checked(new Int32Array(batch.data.buffer, HEADER_BYTES, 1)[0]!, action, 'net_admin');
+  private change(type: number, flags: number, body: Uint8Array[], action: string): void {
+    checked(this.socket.ask(request(type, flags | WITH_ACK, ...body)), action, 'net_admin');
   }
 }

@@ -2,11 +2,21 @@ import type { Accuracy, Time } from '../clock';
 import type { Nic, NicHost } from '../nic';
 import type { Arrival } from './batch';
 import { copyBytes } from './channel';
-import type { RawSocket } from './raw-socket';
+import type { OnSent, Sent } from './socket';
 import { type WallClock, unixToTime } from './wall-clock';
 
 /** The kernel's and the NIC's times are good to a microsecond. One that this program took can be far later. */
 const RECEIVE_ACCURACY = { hardware: 20, kernel: 20, program: 4 } as const;
+
+export type ArrivalTime = Pick<Arrival, 'seconds' | 'nanoseconds' | 'timeSource'>;
+
+/** Where whole IP packets go, as they do on a raw socket. */
+export interface PacketOutput {
+  queue(packet: Uint8Array, length: number, nextHop: number): void;
+  send(packet: Uint8Array, length: number, nextHop: number, onSent: OnSent): Pick<Sent, 'error'>;
+  flush(): void;
+  readReports(): void;
+}
 
 /** A port of the line card on a Linux socket. What it sends is queued until the socket is flushed. */
 export class LinuxNic implements Nic {
@@ -15,7 +25,7 @@ export class LinuxNic implements Nic {
 
   constructor(
     private readonly clock: WallClock,
-    private readonly output: RawSocket,
+    private readonly output: PacketOutput,
     /** Whether there is time to send a stamped packet by itself, and to ask the kernel when it left. */
     private readonly hasTime: () => boolean,
   ) {}
@@ -25,7 +35,7 @@ export class LinuxNic implements Nic {
   }
 
   /** Gives the core one IP packet, with the time of `arrival`. */
-  receive(data: Uint8Array, start: number, length: number, arrival: Arrival): void {
+  receive(data: Uint8Array, start: number, length: number, arrival: ArrivalTime): void {
     const { host } = this;
     copyBytes(data, start, host.packet, 0, Math.min(length, host.packet.length));
     unixToTime(arrival.seconds, arrival.nanoseconds, host.time);

@@ -1,7 +1,7 @@
 // Frames as a packet socket gives them: the offload header, 14 bytes of Ethernet, then IP.
 import assert from 'node:assert';
 import { checksumHolds, newPacket } from '../../host/base/net/ipv4';
-import { finishOffloads } from '../../host/ipmp/node/offloads';
+import { finishOffloads } from '../../host/ipmp/node/transit/offloads';
 
 const GUARD = Buffer.alloc(16, 0xa5);
 

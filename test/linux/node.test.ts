@@ -107,9 +107,11 @@ describe.skipIf(lacksNamespaces())('node (needs root and the addon)', () => {
       'ip address add 10.9.9.9/32 dev lo',
     );
     host.sysctl('net/ipv4/ip_forward', 1);
-    expect(await node({ interfaces })).toContain('run: sysctl -w net/ipv4/conf/east/forwarding=0');
+    expect(await node({ interfaces, routes: [] })).toContain('sysctl -w net/ipv4/conf/east/forwarding=0');
+    expect(await refusal(withOnly(host, ',+net_raw', 'node', configFile({ interfaces })))).toContain(
+      'the node cannot stamp there: it takes CAP_NET_ADMIN',
+    );
     host.ip('address flush dev east');
-    expect(await node({ interfaces })).toContain('east has no link or no IPv4 address');
     expect(await refusal(withOnly(host, '', 'lab', '--live'))).toContain('it takes CAP_NET_ADMIN');
   });
 });

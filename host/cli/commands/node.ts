@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
+import { IPMP_UDP_PORT } from '../../../firmware/wire/ipmp-udp';
 import { readJsonFile } from '../../base/config/json-file';
 import { type NodeConfig, nodeConfigSchema } from '../../ipmp/node/config';
-import { LinuxNode, type NodeStatus } from '../../ipmp/node/linux-node';
+import { LinuxNode, type NodeStatus, checkNode } from '../../ipmp/node/linux-node';
 import { SystemClock } from '../../base/clocks/system-clock';
-import { addExamples } from '../terminal/arguments';
+import { addExamples, integerFrom } from '../terminal/arguments';
 import { startMetrics } from '../terminal/metrics-flag';
 import { notice, print, printJson, warn } from '../terminal/output';
 import {
@@ -14,11 +15,30 @@ import {
   reportUntilInterrupted,
 } from '../ipmp/service';
 
-function describeRole({ interfaces, proxy, protocols }: NodeConfig): string {
-  const routing =
-    interfaces.length > 0 ? `routing between ${interfaces.map(({ name }) => name).join(', ')}, and ` : '';
+interface Flags extends ServiceFlags {
+  udp?: number | true;
+}
+
+const MOST_WARNINGS = 100;
+const FREE_CLOCK =
+  'this clock is not synchronised, so one-way delays to this node may be off by any amount; run chrony, or set "hostClockErrorUs"';
+
+function describeRole({ proxy, protocols, udp }: NodeConfig, node: LinuxNode): string[] {
+  const { forwardedBy } = node.status();
+  const names = Object.keys(forwardedBy);
+  const by = (who: string): string => names.filter((name) => forwardedBy[name] === who).join(', ');
+  const ways = [
+    ...(node.answersInIp ? [`IP protocols ${protocols['2003']} and ${protocols['1998']}`] : []),
+    ...(udp ? [`UDP port ${udp.port}`] : []),
+  ];
+  const routing = names.length > 0 ? `routing between ${names.join(', ')}, and ` : '';
   const answering = proxy === undefined ? '' : `; 2003 records name the proxy ${proxy}`;
-  return `ready: ${routing}echoing on IP protocols ${protocols['2003']} and ${protocols['1998']}${answering}`;
+  return [
+    by('kernel') && `the kernel forwards what arrives on ${by('kernel')}, and the node stamps the probes`,
+    by('node') &&
+      `the kernel's forwarding is off on ${by('node')}, so the node forwards there, past any forward chain or NAT`,
+    `ready: ${routing}echoing on ${ways.join(' and on ')}${answering}`,
+  ].filter(Boolean);
 }
 
 function describeStatus({ counters, requests, timestamps }: NodeStatus): string[] {
@@ -32,32 +52,58 @@ function describeStatus({ counters, requests, timestamps }: NodeStatus): string[
   ];
 }
 
-async function runNode(path: string | undefined, flags: ServiceFlags): Promise<void> {
+function readConfig(path: string | undefined, { udp }: Flags): NodeConfig {
   const config = path === undefined ? nodeConfigSchema.parse({}) : readJsonFile(path, nodeConfigSchema);
+  if (udp === undefined) return config;
+  const port = udp === true ? (config.udp?.port ?? IPMP_UDP_PORT) : udp;
+  return { ...config, udp: { relayTo: [], ...config.udp, port } };
+}
+
+async function runNode(path: string | undefined, flags: Flags): Promise<void> {
+  const config = readConfig(path, flags);
   if (flags.check) {
     print(JSON.stringify(config, null, 2));
+    (await checkNode(config)).forEach(warn);
     return;
   }
   const metrics = await startMetrics(flags);
   const clock = new SystemClock();
-  const node = new LinuxNode(config, clock);
+  const warnings = new Set<string>();
+  const onWarning = (text: string): void => {
+    if (warnings.size < MOST_WARNINGS && warnings.size < warnings.add(text).size) warn(text);
+  };
+  const node = await LinuxNode.start(config, clock, {
+    onWarning,
+    onChange: (change) => (flags.json ? printJson(change) : notice(`${change.time} ${change.text}`)),
+  });
   if (metrics) (await import('../../ipmp/node/node-metrics')).addNodeMetrics(metrics, node, clock);
   const stopped = reportUntilInterrupted(flags, (type) => {
-    const status = { type, format: 1, kind: 'node', ...node.status() };
+    const status = { type, format: 1, kind: 'node', ...node.status(), warnings: [...warnings] };
     if (flags.json) printJson(status);
     else print(...describeStatus(status));
   });
   if (!node.status().clock.synchronised && config.hostClockErrorUs === 0 && config.proxy === undefined)
-    warn('this clock is not synchronised, and is taken as real time; run chrony, or set "hostClockErrorUs"');
-  notice(describeRole(config));
+    onWarning(FREE_CLOCK);
+  describeRole(config, node).forEach(notice);
   await stopped;
   node.close();
 }
 
 export function define(command: Command): void {
   command
-    .description('run the core on this Linux host, as an echoing system or a stamping router')
-    .argument('[config]', "a JSON configuration file (default: echo at this host's addresses)");
+    .description('answer probes on this Linux host, and stamp those that it routes')
+    .argument('[config]', 'a JSON file that lists the interfaces to stamp on (default: only answer probes)')
+    .option(
+      '--udp [port]',
+      `also take probes in UDP, which cross NAT and need no root (default port: ${IPMP_UDP_PORT})`,
+      integerFrom(1, 65535),
+    );
   addServiceFlags(command).action(runNode);
-  addExamples(command, 'node', 'node router.json --status 10 --metrics 9464');
+  addExamples(
+    command,
+    'node',
+    'node --udp',
+    'node router.json --check',
+    'node router.json --status 10 --metrics 9464',
+  );
 }

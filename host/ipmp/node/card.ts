@@ -4,25 +4,26 @@ import type { Nic } from '../../../hal/nic';
 import { PACKET_BYTES } from '../../../firmware/settings';
 import type { BoardSettings } from '../board/board-settings';
 import { storedConfiguration } from '../board/board-image';
-import { newFirmwareInstance } from '../../base/firmware/firmware-instance';
+import { type FirmwareInstance, newFirmwareInstance } from '../../base/firmware/firmware-instance';
 import type { NodeConfig } from './config';
 
 export type Wiring = Pick<BoardSettings, 'ports' | 'routes'>;
 
-/** Starts a card that nothing can reconfigure: it has no control link. Returns its live counters. */
+/** Starts a card that nothing can reconfigure: it has no control link. */
 export function startCard(
   config: NodeConfig,
   wiring: Wiring,
   clock: Clock,
   ports: readonly Nic[],
-): Uint16Array {
-  const { rules, timestampType, errorReturn, icmpPerSecond } = config;
+): FirmwareInstance {
+  const { rules, timestampType, errorReturn, icmpPerSecond, udp } = config;
   const board = {
     ...wiring,
     rules,
     timestampType,
     errorReturn,
     icmpPerSecond,
+    udp,
     fastPath: true,
     toHostPerSecond: 0,
   };
@@ -35,5 +36,5 @@ export function startCard(
     ports,
     store: { load: (into) => (into.set(record), record.length), save: () => undefined },
   });
-  return firmware.counters;
+  return firmware;
 }

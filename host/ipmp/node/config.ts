@@ -1,7 +1,7 @@
 // The configuration file of `hopstamp node`.
 import { z } from 'zod';
-import { MAX_PORTS, MAX_ROUTES } from '../../../firmware/wire/config';
-import { behaviourFields, checkAddressType, mtuField, stampFields } from '../board/board-settings';
+import { MAX_PORTS } from '../../../firmware/wire/config';
+import { behaviourFields, checkAddressType, mtuField, stampFields, udpField } from '../board/board-settings';
 import {
   addressField,
   crossCheck,
@@ -14,6 +14,8 @@ import { serviceFields } from '../controller/config';
 const { protocols, historySeconds, hostClockErrorUs, repliesPerSecond, repliesPerSecondPerSource } =
   serviceFields;
 const { rules, timestampType, errorReturn, icmpPerSecond } = behaviourFields;
+
+const MOST_ROUTES = 10_000;
 
 const port = z.strictObject({
   name: interfaceNameField,
@@ -38,10 +40,20 @@ export const nodeConfigSchema = z
       .describe('Packets are routed between these. With none, the node only echoes'),
     routes: z
       .array(route)
-      .max(MAX_ROUTES)
+      .max(MOST_ROUTES)
       .optional()
       .describe("By default, the kernel's through these interfaces"),
     proxy: addressField.optional().describe('The controller that 2003 records name for Information Requests'),
+    udp: udpField
+      .extend({
+        relayTo: z
+          .array(prefixField)
+          .max(64)
+          .default([])
+          .describe('Pass on Information Requests for these addresses'),
+      })
+      .optional()
+      .describe('Stamp and answer IPMP in UDP too'),
     hardwareTimestamps: z.boolean().default(true).describe("Turn on and use a NIC's own timestamps"),
     ...{ rules, timestampType, errorReturn, icmpPerSecond },
     ...{ protocols, historySeconds, hostClockErrorUs, repliesPerSecond, repliesPerSecondPerSource },

@@ -1,8 +1,7 @@
 import { DROP_RECEIVE_OVERFLOW, DROP_SEND_FAILED, COUNTERS } from '../../../firmware/wire/counters';
 import type { TimeSource } from '../../../hal/host';
 import type { Arrival } from '../../../hal/linux/batch';
-import { LinuxNic } from '../../../hal/linux/nic';
-import type { RawSocket } from '../../../hal/linux/raw-socket';
+import { type ArrivalTime, LinuxNic, type PacketOutput } from '../../../hal/linux/nic';
 import type { Socket } from '../../../hal/linux/socket';
 import { WallClock } from '../../../hal/linux/wall-clock';
 
@@ -17,33 +16,54 @@ export class PacketLoop {
   /** Called with how long the first packet of each batch was in this machine. */
   onHandled: ((delayUs: number) => void) | undefined;
   private readonly counts = new Float64Array(COUNTERS);
-  private readonly inputs: Socket[] = [];
-  private readonly outputs: Socket[] = [];
+  private inputs: Socket[] = [];
+  private outputs: Socket[] = [];
   private readonly firstArrival = new Uint32Array(2);
   private handled = 0;
   private readonly hasTime = (): boolean => this.handled <= PROMPT_PACKETS;
 
   read(socket: Socket, handle: (arrival: Arrival) => void): void {
+    this.readOwn(socket, (arrival) => {
+      this.noteArrival(arrival);
+      handle(arrival);
+    });
+  }
+
+  /** For a socket whose messages wrap their packets. `handle` calls `noteArrival` for each. */
+  readOwn(socket: Socket, handle: (arrival: Arrival) => void): void {
     this.inputs.push(socket);
-    socket.listen(
-      (arrival) => {
-        if (this.handled++ === 0) {
-          this.firstArrival[0] = arrival.seconds;
-          this.firstArrival[1] = arrival.nanoseconds;
-        }
-        this.timestamps[arrival.timeSource]++;
-        handle(arrival);
-      },
-      () => {
-        this.flush();
-        this.handled = 0;
+    socket.listen(handle, () => {
+      this.flush();
+      if (this.handled > 0)
         this.onHandled?.(this.clock.usSince(this.firstArrival[0]!, this.firstArrival[1]!));
-      },
-    );
+      this.handled = 0;
+    });
+  }
+
+  noteArrival(time: ArrivalTime): void {
+    if (this.handled++ === 0) {
+      this.firstArrival[0] = time.seconds;
+      this.firstArrival[1] = time.nanoseconds;
+    }
+    this.timestamps[time.timeSource]++;
+  }
+
+  /** Closes a socket, and keeps its count of drops. */
+  remove(socket: Socket): void {
+    socket.flush();
+    if (this.inputs.includes(socket)) this.counts[DROP_RECEIVE_OVERFLOW]! += socket.drops();
+    this.inputs = this.inputs.filter((each) => each !== socket);
+    this.outputs = this.outputs.filter((each) => each !== socket);
+    socket.close();
+  }
+
+  /** Takes over the counts of a card that is no longer used. */
+  keepCounts(card: Uint16Array): void {
+    for (let i = 0; i < COUNTERS; i++) this.counts[i]! += card[2 * i]! * 65536 + card[2 * i + 1]!;
   }
 
   /** A port for a card, which sends through `output`. */
-  nicOn(output: RawSocket): LinuxNic {
+  nicOn(output: PacketOutput): LinuxNic {
     return new LinuxNic(this.clock, output, this.hasTime);
   }
 

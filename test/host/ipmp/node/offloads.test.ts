@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest';
-import { finishOffloads } from '../../../../host/ipmp/node/offloads';
+import { finishOffloads } from '../../../../host/ipmp/node/transit/offloads';
 
 const ENDS = '0a00 0001 0a00 0002';
 

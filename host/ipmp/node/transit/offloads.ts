@@ -1,9 +1,9 @@
 // Does what the kernel leaves to a NIC. A packet socket sees packets before their checksums are finished, and runs
 // of TCP segments or UDP datagrams as one, whether from a virtual sender (GSO) or merged on arrival (GRO).
 import { endianness } from 'node:os';
-import { sumBytes } from '../../../firmware/core/bytes';
-import * as ip from '../../../firmware/wire/ipv4';
-import { writeChecksum } from '../../base/net/ipv4';
+import { sumBytes } from '../../../../firmware/core/bytes';
+import * as ip from '../../../../firmware/wire/ipv4';
+import { writeChecksum } from '../../../base/net/ipv4';
 
 // `struct virtio_net_hdr`, which is in the machine's byte order.
 export const OFFLOAD_HEADER_BYTES = 10;

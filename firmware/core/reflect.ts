@@ -25,9 +25,11 @@ import {
 import {
   ESTIMATE_UNKNOWN,
   LOWEST_SENDER_PORT,
+  STAMP_BYTES,
   TEST_ERROR_ESTIMATE,
   TEST_RECEIVE_TIMESTAMP,
   TEST_SENDER_BYTES,
+  TEST_SENDER_TIMESTAMP,
   TEST_TIMESTAMP,
   TEST_TTL,
 } from '../wire/twamp';
@@ -35,14 +37,16 @@ import { STATE_LENGTH, STATE_REFLECT_ESTIMATE, STATE_REFLECT_LIMIT, config, pack
 import { copyBytes, sumBytes } from './bytes';
 import { count, drop, withinLimit } from './count';
 import { convertTime, realTime, widenEstimate } from './real-time';
-import { isBounced, layOutReflection } from './reflection';
+import { isBounced, layOutReflection, markTlvs, rememberTime } from './reflection';
 import { sendOwn } from './route';
 import { SEND, STAMP_TRANSMIT } from './verdict';
-import { adjustChecksum, putWord, sealChecksum, swapFields, word, wordOf } from './words';
+import { adjustChecksum, putWord, sealChecksum, swapFields, word } from './words';
 
 const TEST_AT = IP_HEADER_BYTES + UDP_HEADER_BYTES;
 const CHECKSUM_AT = IP_HEADER_BYTES + UDP_CHECKSUM;
 const ECN_BITS = 3;
+const ISSUED_MASK = 31;
+const issued = new Uint16Array(2 * (ISSUED_MASK + 1));
 
 /** For a UDP packet addressed to the board. */
 export function isForReflector(): boolean {
@@ -65,11 +69,11 @@ export function reflect(accuracy: number): number {
   if (word(CHECKSUM_AT) !== 0 && udpSum(udpBytes) !== 0xffff) return drop(DROP_BAD_CHECKSUM);
   if (!withinLimit(STATE_REFLECT_LIMIT, config[CONFIG_REFLECT_PER_SECOND]!))
     return drop(DROP_REFLECTION_LIMITED);
-  state[STATE_REFLECT_ESTIMATE] = widenEstimate(convertTime(REAL_TIME_SECONDS - 1), accuracy);
-  if (isBounced(packet, TEST_AT, udpBytes - UDP_HEADER_BYTES, wordOf(realTime, 0), wordOf(realTime, 2))) {
+  if (isBounced(issued, ISSUED_MASK, packet, TEST_AT + TEST_SENDER_TIMESTAMP, IP_HEADER_BYTES + udpBytes))
     return drop(DROP_REFLECTION_BOUNCED);
-  }
+  state[STATE_REFLECT_ESTIMATE] = widenEstimate(convertTime(REAL_TIME_SECONDS - 1), accuracy);
 
+  markTlvs(packet, TEST_AT + STAMP_BYTES, IP_HEADER_BYTES + udpBytes);
   udpBytes =
     UDP_HEADER_BYTES + layOutReflection(packet, TEST_AT, udpBytes - UDP_HEADER_BYTES, packet[IP_TTL]!);
   copyBytes(packet, TEST_AT + TEST_RECEIVE_TIMESTAMP, realTime, 0, 8);
@@ -95,6 +99,7 @@ export function stampReflection(accuracy: number): void {
   // Both stamps must be on one scale, even if the mapping lapses between them.
   const now = convertTime(onReceipt === ESTIMATE_UNKNOWN ? 0 : 2 * REAL_TIME_SECONDS);
   copyBytes(packet, TEST_AT + TEST_TIMESTAMP, realTime, 0, 8);
+  rememberTime(issued, ISSUED_MASK, packet, TEST_AT + TEST_TIMESTAMP);
   putWord(TEST_AT + TEST_ERROR_ESTIMATE, now === ESTIMATE_UNKNOWN ? now : widenEstimate(onReceipt, accuracy));
   adjustChecksum(CHECKSUM_AT, 0, sumBytes(packet, TEST_AT + TEST_TIMESTAMP, TEST_AT + TEST_SENDER_BYTES));
   // In UDP a checksum of 0 means that there is none.

@@ -10,6 +10,7 @@ import {
   quad,
   reflectorPacket,
   senderPacket,
+  stampPacket,
   udpPacket,
   udpSum,
 } from '../support/twamp/twamp-packets';
@@ -46,12 +47,37 @@ describe("the board's reflector", () => {
     expect([sum(reply.subarray(0, 20)), board.counters().events.reflected]).toEqual([0xffff, 1]);
   });
 
-  it("zeroes STAMP's MBZ fields, and copies what follows its 44 bytes", () => {
-    const reply = payloadOf(reflecting().pass(udpPacket(senderPacket(7, Buffer.alloc(34, 0xee)))));
-    expect([reply.subarray(14, 16), reply.subarray(38)]).toEqual([
+  it("copies STAMP's session id, and zeroes its MBZ fields", () => {
+    const board = reflecting();
+    const reply = payloadOf(board.pass(udpPacket(senderPacket(7, Buffer.alloc(32, 0xee)))));
+    expect([reply.subarray(14, 16), reply.subarray(38)]).toEqual([hex('eeee'), hex('0000 40 000000 eeee')]);
+    expect(payloadOf(board.pass(udpPacket(senderPacket(7, hex('ee'))))).subarray(14, 16)).toEqual(
       hex('0000'),
-      hex('0000 40 000000 eeeeeeee'),
-    ]);
+    );
+  });
+
+  it.each([
+    ['knows Extra Padding', '8001 0002 abcd', '0001 0002 abcd'],
+    [
+      'marks other TLVs as unrecognised',
+      '0004 0001 aa 7fc8 0000 8001 0000',
+      '8004 0001 aa 80c8 0000 0001 0000',
+    ],
+    ['marks a TLV that runs past the end', '8001 0000 8001 0003 aabb', '0001 0000 4001 0003 aabb'],
+    ['leaves padding of zeros alone', '0000 0000 0000 0000', '0000 0000 0000 0000'],
+  ])('%s', (_, tlvs, answered) => {
+    const reply = reflecting().pass(udpPacket(stampPacket([hex(tlvs)])));
+    expect([payloadOf(reply).subarray(44), udpSum(reply)]).toEqual([hex(answered), 0xffff]);
+  });
+
+  it('answers a sender that reads each reply into the buffer that it sends from', () => {
+    const board = reflecting();
+    let buffer = Buffer.alloc(64);
+    for (let sequence = 0; sequence < 5; sequence++) {
+      buffer.set(senderPacket(sequence, hex(''), NOW - BigInt(1000 - sequence)));
+      buffer = Buffer.from(payloadOf(board.pass(udpPacket(buffer))));
+    }
+    expect(board.counters().events.reflected).toBe(5);
   });
 
   it('keeps the size and gets the UDP checksum right, with or without one in the probe', () => {
@@ -211,5 +237,9 @@ it.skipIf(lacks('arm-none-eabi-gcc'))(
       }),
       { seed: 3 },
     );
+    const probe = udpPacket(stampPacket([hex('8001 0001 aa 0004 0000 8001 0009')]));
+    const [onNode, onThumb] = boards.map((board) => board.pass(probe));
+    expect(onThumb).toEqual(onNode);
+    expect(boards[1].feed(udpPacket(reflectorPacket(payloadOf(onThumb))))).toEqual([]);
   },
 );

@@ -1,18 +1,24 @@
 // Test packets, as probes to both reflectors and as replies to a sender. The first byte picks the mode.
 import assert from 'node:assert';
 import { twampTable } from '../../host/cli/twamp/twamp-table';
-import { reflectLight } from '../../host/twamp/server/light-reflector';
+import { LightReflector } from '../../host/twamp/server/light-reflector';
 import { MODES } from '../../host/twamp/wire/modes';
 import { Reflecting } from '../../host/twamp/server/reflecting';
 import { serverOptionsSchema } from '../../host/twamp/server/server-options';
 import { SessionReflector } from '../../host/twamp/server/session-reflector';
+import { TLV_NAMES } from '../../host/twamp/client/probe-packet';
 import { SessionSender } from '../../host/twamp/client/session-sender';
 import { TestPackets } from '../../host/twamp/wire/test-packets';
 import { PEER, fakeNetwork } from '../support/twamp/twamp-fuzzing';
-import { reflectorPacket, senderPacket } from '../support/twamp/twamp-packets';
+import { reflectorPacket, senderPacket, tlv } from '../support/twamp/twamp-packets';
 
-const settings = serverOptionsSchema.parse({});
+const settings = serverOptionsSchema.parse({ passPhrases: new Map([['a', Buffer.of(1)]]) });
 const keys = { aes: Buffer.alloc(16, 1), hmac: Buffer.alloc(32, 2) };
+
+const ALL_TLVS = Buffer.concat([
+  ...[tlv(4, 4, 0), tlv(7, 16, 0), tlv(3, 4, 0), tlv(5, 12, 0)],
+  tlv(2, Buffer.concat([Buffer.alloc(4), tlv(7, 16), tlv(4, 16)]), 0),
+]);
 
 /** Each packet follows its length, in one byte. */
 function* packetsIn(data: Buffer) {
@@ -24,13 +30,16 @@ export async function fuzz(data: Buffer) {
   const mode = MODES[(data[0] ?? 0) % 4];
   const [light, session, sending] = await Promise.all([PEER, PEER, PEER].map(openUdp));
   const reflecting = new Reflecting(settings, clock);
-  const packets = new TestPackets(mode, clock, keys);
-  reflectLight(light, clock, reflecting);
+  const packets = TestPackets.forTwamp(mode, clock, keys);
+  new LightReflector(light, clock, reflecting, settings, ['open', 'authenticated']).listen();
   const parts = { request: { startTime: 0n, dscp: 0 }, sender: PEER, refwaitSeconds: 900 };
   new SessionReflector({ ...parts, socket: session, packets, clock, reflecting }).start();
   const slots = [{ seconds: 0, exponential: false }];
   const plan = {
     mode: data[0] & 4 ? 'light' : mode,
+    light: mode === 'open' && data[0] & 4,
+    stamp: mode === 'open' && data[0] & 4 ? { ssid: 1, tlvs: TLV_NAMES } : undefined,
+    ecn: 0,
     reflector: PEER,
     count: 8,
     slots,
@@ -45,12 +54,19 @@ export async function fuzz(data: Buffer) {
   for (const packet of packetsIn(data)) {
     clock.run(0.005);
     for (const socket of [light, session, sending])
-      socket.deliver({ ...PEER, bytes: Buffer.from(packet), atUs: clock.nowUs(), ttl: packet[0] });
+      socket.deliver({
+        ...PEER,
+        bytes: Buffer.from(packet),
+        atUs: clock.nowUs(),
+        ttl: packet[0],
+        tos: packet[1],
+      });
     for (const { bytes } of light.sent.splice(0)) assert.equal(bytes.length, Math.max(41, packet.length));
     for (const { bytes } of session.sent.splice(0))
       assert(!packets.isSigned && bytes.length === Math.max(41, packet.length));
   }
   clock.run(1);
+  assert.equal(reflecting.dropped.internalError, 0);
   const summary = sender.summary();
   const { sent, received, lost, forward, reverse, rttUs } = summary;
   assert(
@@ -74,6 +90,7 @@ export function seeds() {
     reply(2, { estimate: 0xc001 }),
     reply(3),
     Buffer.alloc(112),
+    Buffer.concat([Buffer.concat([reply(4)], 44), ALL_TLVS]),
   ];
   return [0, 1, 3, 7].map((mode) =>
     Buffer.concat([Buffer.of(mode), ...packets.flatMap((bytes) => [Buffer.of(bytes.length), bytes])]),

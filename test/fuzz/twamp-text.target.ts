@@ -9,7 +9,7 @@ export function fuzz(data: Buffer) {
   const text = data.toString();
   const dscp = parseDscp(text) ?? 0;
   assert(Number.isInteger(dscp) && dscp >= 0 && dscp < 64);
-  assert((parseSchedule(text) ?? []).every(({ seconds }) => seconds >= 0 && seconds <= 600));
+  assert((parseSchedule(text) ?? []).every(({ seconds }) => seconds >= 0 && seconds < 2 ** 32));
   try {
     for (const [identity, phrase] of parsePassPhrases(text, 'keys'))
       assert(identity !== '' && phrase.length > 0);

@@ -124,7 +124,8 @@ it.skipIf(lacks('tshark'))('tshark decodes our control and test packets (needs t
       sender_ipv4: LOCAL,
       receiver_ipv4: LOCAL,
       padding_length: '27',
-      start_time: at('00.'),
+      // tshark shows a time of zero as the Unix epoch.
+      start_time: expect.stringMatching(/^(Jan {2}1, 1970 |1970-01-01T|NULL)/),
       timeout: '3.000000000',
       'type-p': '0x2e000000',
     },

@@ -4,23 +4,44 @@ import type { Command } from 'commander';
 import { didYouMean } from '../../base/config/json-file';
 import { HopstampError } from '../../base/errors';
 import { TwampClient } from '../../twamp/client/client';
-import { LONGEST_WAIT_SECONDS, MOST_PADDING_BYTES } from '../../twamp/client/client-options';
+import { TLV_NAMES } from '../../twamp/client/probe-packet';
+import type { TlvName } from '../../twamp/client/probe-packet';
+import { ECN_NAMES } from '../../twamp/wire/dscp';
+import type { TimeFormat } from '../../twamp/wire/timestamps';
 import type { Mode } from '../../twamp/wire/modes';
 import { systemNetwork } from '../../twamp/sockets/system-network';
 import { readPassPhrases } from '../../twamp/wire/pass-phrases';
 import type { PortRange } from '../../twamp/sockets/ports';
 import type { TwampProbe } from '../../twamp/client/results';
-import { addExamples, integerFrom, numberFrom } from '../terminal/arguments';
+import { addExamples, integerFrom } from '../terminal/arguments';
 import { askSecret } from '../terminal/ask-secret';
 import { addMetricsFlag, startMetrics } from '../terminal/metrics-flag';
 import type { MetricsFlag } from '../terminal/metrics-flag';
 import { addFormatFlags, notice, onInterrupt } from '../terminal/output';
 import type { FormatFlags } from '../terminal/output';
-import { anotherDscp, serverAddress, modeLetters, portRange, schedule } from './twamp-flags';
+import {
+  addSocketFlags,
+  anotherDscp,
+  modeLetters,
+  portRange,
+  schedule,
+  seconds,
+  serverAddress,
+  socketOptionsOf,
+  tlvNames,
+} from './twamp-flags';
+import type { SocketFlags } from './twamp-flags';
 import { TwampPrinter } from './twamp-printer';
 
-interface Flags extends FormatFlags, MetricsFlag {
+interface Flags extends FormatFlags, MetricsFlag, SocketFlags {
   light?: boolean;
+  stamp?: boolean;
+  ssid?: number;
+  requireSsid?: boolean;
+  tlvs?: TlvName[];
+  ecn?: (typeof ECN_NAMES)[number];
+  timestamps?: TimeFormat;
+  taiOffset?: number;
   count?: number;
   interval?: string;
   padding?: number;
@@ -72,7 +93,15 @@ async function measure(server: ReturnType<typeof serverAddress>, flags: Flags): 
   const client: TwampClient = await TwampClient.start(
     {
       ...server,
+      ...socketOptionsOf(flags),
       light: flags.light,
+      stamp: flags.stamp || flags.ecn !== undefined,
+      ssid: flags.ssid,
+      requireSsid: flags.requireSsid,
+      tlvs: flags.tlvs,
+      ecn: flags.ecn && ECN_NAMES.indexOf(flags.ecn),
+      timestampFormat: flags.timestamps,
+      taiOffsetSeconds: flags.taiOffset,
       family: flags.ipv4 ? 4 : flags.ipv6 ? 6 : undefined,
       source: flags.source,
       count: flags.count,
@@ -100,69 +129,113 @@ async function measure(server: ReturnType<typeof serverAddress>, flags: Flags): 
   release();
 }
 
-export function defineClient(command: Command): void {
-  const withControl = (flags: string, help: string): Option => new Option(flags, help).conflicts('light');
+const WITHOUT_CONTROL = ['light', 'stamp', 'ssid', 'requireSsid', 'tlvs', 'ecn'];
+
+function addProbeFlags(command: Command): void {
   command
-    .description("measure against a TWAMP server or a reflector; short flags are twping's")
-    .argument('<host[:port]>', 'the server; port 862 by default', serverAddress)
-    .option('--light', 'send straight to a TWAMP Light or STAMP reflector')
-    .option('-c, --count <n>', 'probes to send (default: 100)', integerFrom(1, 2 ** 32 - 1))
+    .optionsGroup('The probes:')
+    .option('-c, --count <n>', 'how many to send (default: 100)', integerFrom(1, 2 ** 32 - 1))
     .option(
       '-i, --interval <schedule>',
-      'seconds between probes: 0.01f is fixed, 0.01 random, 1e,0f pairs (default: 0.1)',
+      'seconds between probes: 0.01f is a fixed gap, 0.01 a random gap with that mean, and 1e,0f sends pairs (default: 0.1)',
       schedule,
     )
     .option(
       '-s, --padding <bytes>',
-      'padding (default: what makes both directions the same size)',
-      integerFrom(0, MOST_PADDING_BYTES),
+      'bytes to add to each probe (default: enough to make it as long as its reply)',
+      integerFrom(0, 2 ** 32 - 1),
     )
     .option('--zero-padding', 'pad with zeros instead of random bytes')
     .option(
       '-D, --dscp <dscp>',
-      'such as ef, af41 or 46; repeat it for several sessions at once',
+      'mark them, as with ef, af41 or 46; repeat it to test several classes at once',
       anotherDscp,
     )
     .option(
       '-L, --timeout <seconds>',
-      'when a probe counts as lost (default: 2 more than a round trip)',
-      numberFrom(0.001, LONGEST_WAIT_SECONDS),
+      'count a probe as lost after this long (default: 2 more than a round trip)',
+      seconds,
     )
-    .option('-z, --start-delay <seconds>', 'wait before the first probe', numberFrom(0, LONGEST_WAIT_SECONDS))
+    .option('-z, --start-delay <seconds>', 'wait this long before the first probe', seconds);
+}
+
+function addNetworkFlags(command: Command): void {
+  const withControl = (flags: string, help: string): Option =>
+    new Option(flags, help).conflicts(WITHOUT_CONTROL);
+  command
+    .optionsGroup('The network:')
+    .option('-S, --source <address>', "send from this address, or from this interface's address")
+    .option('-P, --test-ports <low-high>', 'send probes from a UDP port in this range', portRange)
     .addOption(
-      withControl(
-        '-A, --modes <letters>',
-        'modes to accept, of E, A, M and O; the first that is offered is used',
-      ).argParser(modeLetters),
-    )
-    .addOption(
-      withControl(
-        '-u, --user <identity>',
-        'authenticate; without -k, the pass-phrase is read from standard input',
-      ),
-    )
-    .addOption(withControl('-k, --keys <file>', 'a perfSONAR pass-phrase file'))
-    .option(
-      '--max-key-count <n>',
-      'the most key-derivation rounds to agree to (default: 32768)',
-      integerFrom(1024, 2 ** 31 - 1),
-    )
-    .option('-S, --source <address>', 'send from this address')
-    .option('-P, --test-ports <low-high>', 'send probes from a port in this range', portRange)
-    .addOption(
-      withControl('--reflector-port <port>', 'the UDP port to ask the server for').argParser(
+      withControl('--reflector-port <port>', 'ask the server to reflect on this UDP port').argParser(
         integerFrom(0, 65535),
       ),
     )
-    .addOption(withControl('-Z, --zero-addresses', 'name no addresses in the request, for use through NAT'))
+    .addOption(
+      withControl('-Z, --zero-addresses', 'leave the addresses out of the request, to get it through NAT'),
+    )
     .addOption(new Option('-4, --ipv4', 'use only IPv4').conflicts('ipv6'))
-    .option('-6, --ipv6', 'use only IPv6')
+    .option('-6, --ipv6', 'use only IPv6');
+  addSocketFlags(command, WITHOUT_CONTROL);
+}
+
+function addKeyFlags(command: Command): void {
+  command
+    .optionsGroup('Keys:')
+    .option(
+      '-u, --user <identity>',
+      'authenticate as this identity; without -k, the pass-phrase is read from standard input',
+    )
+    .option('-k, --keys <file>', "look the pass-phrase up in this file, which is in perfSONAR's format")
+    .option(
+      '-A, --modes <letters>',
+      'accept only these modes: E (encrypted), A (authenticated), M (mixed) or O (open)',
+      modeLetters,
+    )
+    .option(
+      '--max-key-count <n>',
+      'refuse a server that asks for more rounds of key derivation (default: 32768)',
+      integerFrom(1024, 2 ** 31 - 1),
+    );
+}
+
+function addStampFlags(command: Command): void {
+  command
+    .optionsGroup('STAMP (each implies --stamp):')
+    .option('--ssid <n>', 'use this session id (default: a random one)', integerFrom(1, 65535))
+    .option('--require-ssid', 'stop if the reflector does not copy the session id')
+    .option('--tlvs <names>', `send only these of ${TLV_NAMES.join(',')}, or none`, tlvNames)
+    .addOption(
+      new Option('--ecn <mark>', 'send with this ECN mark, and ask for it on the replies').choices(ECN_NAMES),
+    )
+    .optionsGroup("The reflector's clock:")
+    .addOption(
+      new Option('--timestamps <format>', 'read its times in this format, whatever it says').choices([
+        'ntp',
+        'ptp',
+      ]),
+    )
+    .option(
+      '--tai-offset <seconds>',
+      'its PTP times are this far ahead of UTC (default: 37, or 0 if they show that)',
+      integerFrom(0, 1000),
+    );
+}
+
+export function defineClient(command: Command): void {
+  command
+    .description("measure delay and loss to a TWAMP server or a reflector; the short flags are twping's")
+    .argument('<host[:port]>', 'the server or reflector; the port is 862 by default', serverAddress)
+    .option('--light', 'send straight to a TWAMP Light or STAMP reflector, with no control connection')
+    .option('--stamp', "as --light, with STAMP's session id and TLVs, which show DSCP changes and NAT")
     .option('-q, --quiet', 'print the summary only');
   addMetricsFlag(addFormatFlags(command)).action(measure);
+  for (const addFlags of [addProbeFlags, addNetworkFlags, addKeyFlags, addStampFlags]) addFlags(command);
   addExamples(
     command,
     'twamp client 192.0.2.1 -c 1000 -i 0.01f -D ef',
     "twamp client '[2001:db8::1]:8620' -A E -u noc -k twamp.pfs",
     'twamp client 10.0.1.2 --light',
+    'twamp client 192.0.2.1 --stamp -D ef --ecn ect1',
   );
 }

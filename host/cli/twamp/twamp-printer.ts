@@ -1,8 +1,9 @@
 // Shows a TWAMP test as it goes: a live table, plain lines, JSON Lines or CSV.
 import type { TwampProbe, TwampSummary } from '../../twamp/client/results';
+import { PROGRAM_TIMES, UNSYNCHRONISED } from '../../twamp/client/session-caveats';
 import { milliseconds } from '../terminal/format';
 import { LiveView, Sparkline } from '../terminal/live-view';
-import { EXIT_NO_REPLY, csvLine, print, printJson, warn } from '../terminal/output';
+import { EXIT_NO_REPLY, csvLine, notice, print, printJson, warn } from '../terminal/output';
 import type { FormatFlags } from '../terminal/output';
 import { GRAPH_WIDTH, SERIES, twampTable } from './twamp-table';
 import type { Series } from './twamp-table';
@@ -67,8 +68,12 @@ export class TwampPrinter {
     this.view.clear();
     if (this.flags.json) summaries.forEach(printJson);
     else if (!this.flags.csv) print(...this.tables(summaries));
-    for (const { warnings, session } of summaries) {
-      for (const warning of warnings) warn(this.sessions > 1 ? `session ${session}: ${warning}` : warning);
+    for (const { warnings, caveats, session } of summaries) {
+      const prefix = this.sessions > 1 ? `session ${session}: ` : '';
+      for (const warning of warnings) warn(prefix + warning);
+      // The table and the notice at the start have said these two already.
+      for (const caveat of caveats)
+        if (caveat !== UNSYNCHRONISED && caveat !== PROGRAM_TIMES) notice(`note: ${prefix}${caveat}`);
     }
     if (summaries.every(({ received }) => received === 0)) process.exitCode = EXIT_NO_REPLY;
   }

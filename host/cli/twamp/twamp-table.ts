@@ -36,10 +36,29 @@ function lossLines({ lost, forward, reverse }: TwampSummary): string[] {
   ];
 }
 
+function stampLines({ stamp, forward, reverse }: TwampSummary): string[] {
+  if (!stamp) return [];
+  const marking = (field: string, key: 'dscpChanges' | 'ecnChanges'): string[] => {
+    const [out, back] = [forward, reverse].map(({ [key]: changes }) => {
+      const count = changes?.reduce((sum, change) => sum + change.count, 0);
+      return count === undefined ? 'unknown' : count === 0 ? 'kept' : `${count} changed`;
+    });
+    return forward[key] ? [`${field}: ${out!} forward, ${back!} reverse`] : [];
+  };
+  const { source, method } = stamp.timestamps?.receive ?? {};
+  return [
+    ...marking('DSCP', 'dscpChanges'),
+    ...marking('ECN', 'ecnChanges'),
+    ...(source && method ? [`reflector's clock: ${source}, with ${method} timestamps`] : []),
+    ...(stamp.followUps > 0 ? [`${stamp.followUps} replies were timed by their follow-up`] : []),
+  ];
+}
+
 export function twampTable(summary: TwampSummary, graph?: (series: Series) => string | undefined): string[] {
   const { target, mode, dscp, packetBytes, forward, reverse, errorUs } = summary;
-  const kind = mode === 'light' ? 'Light' : mode;
-  const title = `${target}, TWAMP ${kind}, ${packetBytes} bytes${dscp ? `, DSCP ${dscp}` : ''}`;
+  const stampKind = mode === 'light' ? 'STAMP' : `STAMP ${mode}`;
+  const kind = summary.stamp ? stampKind : `TWAMP ${mode === 'light' ? 'Light' : mode}`;
+  const title = `${target}, ${kind}, ${packetBytes} bytes${dscp ? `, DSCP ${dscp}` : ''}`;
   if (!summary.rttUs) return [title, totalsLine(summary)];
   const line = (
     name: string,
@@ -66,5 +85,6 @@ export function twampTable(summary: TwampSummary, graph?: (series: Series) => st
     totalsLine(summary),
     ...lossLines(summary),
     `hops: ${hopsText(forward)} forward, ${hopsText(reverse)} reverse`,
+    ...stampLines(summary),
   ];
 }

@@ -7,7 +7,7 @@ import type { ControlChannel } from '../wire/control-channel';
 import * as messages from '../wire/control-messages';
 import { BLOCK_BYTES, newKeys, sealToken, sessionKeys } from '../wire/crypto';
 import type { Keys } from '../wire/crypto';
-import { MODES, modeBits, modesIn } from '../wire/modes';
+import { MODES, MODE_PTP_TIMES, modeBits, modesIn } from '../wire/modes';
 import type { Mode } from '../wire/modes';
 
 export const PATIENCE_SECONDS = 15;
@@ -53,7 +53,12 @@ export class ControlClient {
     const iv = randomBytes(BLOCK_BYTES);
     const token =
       keys && (await sealToken(settings.passPhrase!, this.withSafeCount(greeting, settings), keys));
-    channel.write(messages.writeSetUp(modeBits([mode]), token && { keyId: settings.identity!, token, iv }));
+    channel.write(
+      messages.writeSetUp(
+        modeBits([mode]) | (greeting.modes & MODE_PTP_TIMES),
+        token && { keyId: settings.identity!, token, iv },
+      ),
+    );
     await this.hear('the set-up', async () => {
       const start = messages.readServerStart(await channel.read(messages.SERVER_START_BYTES));
       this.expectOk(
@@ -66,15 +71,17 @@ export class ControlClient {
     });
   }
 
-  /** Returns the reflector's port and the session's keys. */
+  /** Returns the reflector's port, which is 0 if the server names none, and the session's keys. */
   async request(request: messages.SessionRequest): Promise<{ port: number; keys: Keys | undefined }> {
     const { channel } = this;
     channel.writeSigned(messages.writeRequest(request));
     const answer = await this.hear('the request', () => channel.readSigned(messages.ACCEPT_SESSION_BYTES));
     const { accept, port, sid } = messages.readAcceptSession(answer);
     this.expectOk(accept, 'the session', 'if addresses are translated on the way, try -Z; else see its log');
-    if (port === 0)
-      throw new HopstampError(`${this.server} named no port for the test; ask for one with --reflector-port`);
+    if (port === 0 && request.receiverPort === 0)
+      throw new HopstampError(
+        `${this.server} named no port for the test; give --reflector-port another than 0`,
+      );
     this.sessions++;
     return { port, keys: this.keys && sessionKeys(this.keys, sid) };
   }

@@ -9,6 +9,8 @@ export class LossDirection {
   private answered = 0;
   private reflections = 0;
   private numbersDiffer = false;
+  /** From its reply to a repeated probe. */
+  private countsForItself: boolean | undefined;
   private readonly recent = new Float64Array(REMEMBERED).fill(-1);
   private readonly ours = { low: Infinity, high: -1 };
   private readonly theirs = { low: Infinity, high: -1 };
@@ -29,13 +31,33 @@ export class LossDirection {
     theirs.high = Math.max(theirs.high, reflectorSequence);
   }
 
+  get highestAnswered(): number {
+    return this.ours.high;
+  }
+
+  /** Whether there are gaps, and the reflector's numbers may be just copies of ours. */
+  get isInDoubt(): boolean {
+    const hasGaps = this.ours.high + 1 - (this.light ? this.ours.low : 0) > this.answered;
+    return hasGaps && !this.numbersDiffer && this.countsForItself === undefined;
+  }
+
+  /** Call with the reflector's number for a repeat of probe `highestAnswered`. */
+  noteRepeat(reflectorSequence: number): void {
+    this.countsForItself = reflectorSequence > this.ours.high;
+  }
+
   /** Null if the numbers cannot tell. */
   split(): { forward: number; reverse: number } | null {
-    const { light, answered, reflections } = this;
-    if (answered === 0 || (light && !this.numbersDiffer)) return null;
-    const span = ({ low, high }: { low: number; high: number }): number => high + 1 - (light ? low : 0);
-    const missing = span(this.ours) - answered;
-    const reverse = span(this.theirs) - reflections;
+    const { answered, reflections, ours, theirs } = this;
+    // One reply cannot show that its numbers change, and two probes with one number show that they do not.
+    if (answered < 2 || reflections < answered) return null;
+    if (!this.numbersDiffer && !this.countsForItself) return null;
+    // A full session's numbers start from 0, unless the server is seen to be ahead of ours.
+    const startsAtZero = !this.light && theirs.low <= ours.low;
+    const span = ({ low, high }: { low: number; high: number }): number =>
+      high + 1 - (startsAtZero ? 0 : low);
+    const missing = span(ours) - answered;
+    const reverse = span(theirs) - reflections;
     // Only a duplicate's lost reply explains more gaps in its numbers than in ours.
     if (reverse < 0 || (reverse > missing && reflections === answered)) return null;
     return { forward: Math.max(0, missing - reverse), reverse: Math.min(missing, reverse) };

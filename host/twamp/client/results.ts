@@ -22,6 +22,31 @@ export interface TwampProbe {
   reverseHops: number | null;
 }
 
+/** So many packets were sent with one value in a header field, and arrived with another. */
+export interface FieldChange {
+  from: number;
+  to: number;
+  count: number;
+}
+
+interface ReflectorClock {
+  source: string | null;
+  method: string | null;
+}
+
+/** What came of STAMP's extensions. The last three are from the last reply that had the TLV; null if none had. */
+export interface StampSummary {
+  ssid: number;
+  /** The TLVs that were sent and never answered. */
+  unanswered: string[];
+  /** Replies whose time of sending was replaced by a follow-up time. */
+  followUps: number;
+  /** The two ends as the reflector sees them. */
+  location: { source: string | null; destination: string | null } | null;
+  timestamps: { receive: ReflectorClock; transmit: ReflectorClock } | null;
+  counters: { senderSent: number; reflectorReceived: number; reflectorSent: number } | null;
+}
+
 export interface TwampDirection {
   delayUs: Distribution | null;
   jitterUs: number | null;
@@ -29,6 +54,9 @@ export interface TwampDirection {
   /** Null when the reflector does not number its replies. */
   lost: number | null;
   hops: { min: number; max: number } | null;
+  /** Null unless the reflector answers STAMP's Class of Service TLV. */
+  dscpChanges: FieldChange[] | null;
+  ecnChanges: FieldChange[] | null;
 }
 
 export interface TwampSummary extends RoundTripSummary {
@@ -53,5 +81,8 @@ export interface TwampSummary extends RoundTripSummary {
   late: number;
   strays: number;
   damaged: number;
+  stamp: StampSummary | null;
   warnings: string[];
+  /** What the figures rest on. */
+  caveats: string[];
 }

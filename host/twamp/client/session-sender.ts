@@ -1,64 +1,70 @@
 // Sends one session's probes on their schedule, and accounts for each. Sending never waits for receiving.
-import { randomInt } from 'node:crypto';
-import { STAMP_BYTES } from '../../../firmware/wire/twamp';
 import type { Cancel, HostClock } from '../../../hal/host';
-import { Random } from '../../../hal/mock/random';
-import { roundTo } from '../../base/stats/samples';
-import { ntpAt } from '../../base/clocks/ntp';
-import { unixMsAt } from '../../base/clocks/unix';
-import { peerText, withoutZone } from '../sockets/addresses';
-import type { Peer } from '../sockets/addresses';
-import { dscpOf, tosOf } from '../wire/dscp';
 import { estimateSource } from '../../base/clocks/error-estimate';
-import { Flights } from './flights';
-import type { Mode } from '../wire/modes';
+import { roundTo } from '../../base/stats/samples';
+import { peerText } from '../sockets/addresses';
+import type { Peer } from '../sockets/addresses';
 import type { Datagram, UdpSocket } from '../sockets/network';
+import { dscpOf, tosOf } from '../wire/dscp';
+import type { Mode } from '../wire/modes';
+import type { Reply, TestPackets } from '../wire/test-packets';
+import type { Timestamp } from '../wire/timestamps';
+import { Flights } from './flights';
 import { Pacer } from './pacer';
-import { delaysOf, hopsOf } from './reply-times';
-import type { Delays } from './reply-times';
+import { ProbePacket } from './probe-packet';
+import type { ProbeShape } from './probe-packet';
+import { ReplyMatcher } from './reply-matcher';
+import type { TimeSettings } from './reply-times';
 import type { TwampProbe, TwampSummary } from './results';
 import type { Slot } from './schedule';
+import { caveatsOf } from './session-caveats';
+import { SessionResults } from './session-results';
 import { SessionStats } from './session-stats';
 import { Oddities, warningsOf } from './session-warnings';
-import type { Reply, TestPackets } from '../wire/test-packets';
+import { StampFindings } from './stamp-findings';
 
 /** Losses are declared in rounds at least this far apart. */
 const SWEEP_US = 20_000;
+const MOST_REPEATS = 3;
+/** The reply to a repeat is awaited this much longer than the slowest round trip. */
+const REPEAT_PATIENCE_US = 200_000;
 
-interface SenderPlan {
+interface SenderPlan extends ProbeShape, TimeSettings {
   session: number;
   mode: Mode | 'light';
   reflector: Peer;
   count: number;
   slots: readonly Slot[];
-  paddingBytes: number;
-  zeroPadding: boolean;
-  dscp: number;
   kernelTimestamps: boolean;
   timeoutUs: number;
   /** How long after the last probe to listen for duplicates, when every probe has its reply. */
   lingerUs: number;
 }
 
-const tenths = (us: number | null | undefined): number | null =>
-  us === null || us === undefined ? null : roundTo(us, 1);
+interface SenderHooks {
+  onProbe?: ((probe: TwampProbe) => void) | undefined;
+  onDone?: () => void;
+  /** How many IPv6 datagrams the host has dropped for their checksum since the test began. */
+  badChecksums?: () => number;
+}
 
 export class SessionSender {
   done = false;
   private readonly stats: SessionStats;
   private readonly seen = new Oddities();
   private readonly flights: Flights;
-  /** Results that wait for an earlier probe's, so that all come out in the order sent. */
-  private readonly waiting = new Map<number, TwampProbe>();
-  private readonly packet: Buffer;
+  private readonly results: SessionResults;
+  private readonly matcher: ReplyMatcher;
+  private readonly stamp: StampFindings | undefined;
+  private readonly probe: ProbePacket;
   private readonly target: string;
   private readonly estimateAt: (nowUs: number) => number;
   private readonly pacer: Pacer;
-  private readonly padding = new Random(randomInt(2 ** 32));
+  private readonly repeats = { count: 0, untilUs: 0 };
   private isSending = true;
-  private settled = 0;
   private firstSentUs = 0;
   private lastSentUs = 0;
+  private slowestUs = 0;
   private endUs = Infinity;
   private cancelSweep: Cancel | undefined;
 
@@ -67,20 +73,32 @@ export class SessionSender {
     private readonly socket: UdpSocket,
     private readonly packets: TestPackets,
     private readonly clock: HostClock,
-    private readonly hooks: { onProbe?: ((probe: TwampProbe) => void) | undefined; onDone?: () => void },
+    private readonly hooks: SenderHooks,
   ) {
-    this.stats = new SessionStats(plan.mode === 'light');
-    this.flights = new Flights(plan.count);
-    this.packet = Buffer.alloc(packets.layout.probeBytes + plan.paddingBytes);
+    const { seen } = this;
+    const flights = (this.flights = new Flights(plan.count));
+    this.stats = new SessionStats(plan.light);
+    this.probe = new ProbePacket(packets.layout, plan);
+    this.stamp =
+      plan.stamp &&
+      new StampFindings(plan.stamp, packets.layout, this.probe.tlvs, tosOf(plan.dscp, plan.ecn));
     this.target = peerText(plan.reflector);
+    this.results = new SessionResults(plan, this.target, clock, this.stats, seen, hooks.onProbe);
     this.estimateAt = estimateSource(clock);
     this.pacer = new Pacer(plan.slots, clock, () => this.sendProbe());
+    this.matcher = new ReplyMatcher(plan.reflector, packets, flights, seen, (sequence, reply, datagram) =>
+      this.receive(sequence, reply, datagram),
+    );
     socket.listen(
-      (datagram) => this.receive(datagram),
-      (reason) => {
-        this.seen.unsent++;
-        this.seen.sendError = reason;
+      (datagram) => {
+        if (!this.done) this.matcher.take(datagram);
       },
+      (reason) => {
+        if (this.repeats.count > 0) return;
+        seen.unsent++;
+        seen.sendError = reason;
+      },
+      (sequence, atUs) => flights.noteKernelTime(sequence, atUs),
     );
   }
 
@@ -98,9 +116,10 @@ export class SessionSender {
 
   /** With `mostSorted`, percentiles are quick estimates from that many samples. */
   summary(mostSorted?: number): TwampSummary {
-    const { plan, socket, seen, target } = this;
+    const { plan, socket, seen, target, stamp } = this;
+    const { foreign, misquoted, unquoted, echoed, short, badHmac } = seen.unusable;
     const figures = this.stats.summary(mostSorted);
-    return {
+    const summary = {
       type: 'summary',
       format: 1,
       kind: 'twamp',
@@ -109,20 +128,29 @@ export class SessionSender {
       session: plan.session,
       mode: plan.mode,
       dscp: plan.dscp,
-      packetBytes: this.packet.length,
+      packetBytes: this.probe.bytes.length,
       kernelTimestamps: plan.kernelTimestamps,
       sendingSeconds: roundTo((this.lastSentUs - this.firstSentUs) / 1e6, 6),
       ...figures,
+      forward: { ...figures.forward, ...stamp?.markings('forward') },
+      reverse: { ...figures.reverse, ...stamp?.markings('reverse') },
       late: seen.late,
-      strays: seen.strays,
-      damaged: seen.damaged,
-      warnings: warningsOf(seen, {
-        ...figures,
-        light: plan.mode === 'light',
-        overflows: socket.overflows(),
-        slips: this.pacer.slips,
-        target,
-      }),
+      strays: foreign + misquoted + unquoted + echoed,
+      damaged: short + badHmac,
+      stamp: stamp?.summary(seen.followUps) ?? null,
+    } as const;
+    const warnings = warningsOf(seen, {
+      ...figures,
+      light: plan.light,
+      overflows: socket.overflows(),
+      badChecksums: figures.received === 0 ? (this.hooks.badChecksums?.() ?? 0) : 0,
+      slips: this.pacer.slips,
+      target,
+    });
+    return {
+      ...summary,
+      warnings: [...warnings, ...(stamp?.warnings() ?? [])],
+      caveats: caveatsOf(summary, stamp?.lacksSsid),
     };
   }
 
@@ -132,119 +160,53 @@ export class SessionSender {
     this.sweepIn(0);
   }
 
+  private transmit(sequence: number, nowUs: number, tag: number | undefined): Timestamp {
+    const { probe, packets, plan } = this;
+    probe.fill(packets, sequence, this.estimateAt(nowUs), this.flights.count + this.repeats.count);
+    const { address, port } = plan.reflector;
+    const outgoing = { address, port, tos: tosOf(plan.dscp, plan.ecn), tag };
+    return packets.send(this.socket, probe.bytes, packets.layout.probeBytes, outgoing);
+  }
+
   private sendProbe(): void {
-    const { packet, packets, flights, plan } = this;
-    const { probeBytes } = packets.layout;
-    if (this.stats.trips.sent - this.settled === flights.capacity) this.giveUpOldest();
-    const sequence = this.stats.trips.sent++;
-    const slot = flights.slotOf(sequence);
-    packet.fill(0, 0, probeBytes);
-    if (!plan.zeroPadding)
-      for (let at = probeBytes; at < packet.length; at++) packet[at] = this.padding.below(256);
-    // A STAMP reflector expects zeros up to the end of its own fields.
-    if (plan.mode === 'light') packet.fill(0, 0, Math.min(packet.length, STAMP_BYTES));
-    const nowUs = (this.lastSentUs = flights.sentUs[slot] = this.clock.nowUs());
+    const { flights, results } = this;
+    if (flights.count - results.settled === flights.capacity)
+      results.settleOldest(this.sentUsOf(results.settled));
+    const nowUs = (this.lastSentUs = this.clock.nowUs());
+    const sequence = flights.add(nowUs);
+    this.stats.trips.sent++;
     if (sequence === 0) this.firstSentUs = nowUs;
-    flights.answered[slot] = 0;
-    flights.timestamp[slot] = packets.send(
-      this.socket,
-      packet,
-      { fieldBytes: probeBytes, sequence, estimate: this.estimateAt(nowUs) },
-      {
-        address: plan.reflector.address,
-        port: plan.reflector.port,
-        tos: tosOf(plan.dscp),
-        onSent: (atUs) => (flights.sentUs[slot] = Math.max(nowUs, atUs)),
-      },
-    );
-    if (sequence + 1 === plan.count) this.stopSending();
+    flights.noteTimestamp(sequence, this.transmit(sequence, nowUs, sequence));
+    if (sequence + 1 === this.plan.count) this.stopSending();
   }
 
-  private receive(datagram: Datagram): void {
-    if (this.done) return;
-    const outcome = this.match(datagram);
-    if (outcome === 'duplicates') this.stats.trips.duplicates++;
-    else if (typeof outcome === 'string') this.seen[outcome]++;
-    else this.measure(outcome, datagram);
-  }
-
-  /** The first reply to a probe, in time; or what to count the packet among. */
-  private match({
-    bytes,
-    address,
-    port,
-    atUs,
-  }: Datagram): Reply | 'strays' | 'damaged' | 'duplicates' | 'late' {
-    const { plan, flights } = this;
+  private receive(sequence: number, reply: Reply, datagram: Datagram): void {
+    const { plan, flights, seen, stamp } = this;
     const { trips, loss } = this.stats;
-    if (port !== plan.reflector.port || withoutZone(address) !== withoutZone(plan.reflector.address))
-      return 'strays';
-    const reply = this.packets.readReply(bytes);
-    if (!reply) return 'damaged';
-    const sequence = reply.senderSequence;
+    const { atUs, ttl, tos } = datagram;
     const slot = flights.slotOf(sequence);
-    const isRemembered = sequence < trips.sent && sequence >= trips.sent - flights.capacity;
-    if (!isRemembered || reply.senderTimestamp !== flights.timestamp[slot]) return 'strays';
     loss.add(sequence, reply.sequence, !flights.answered[slot]);
-    if (flights.answered[slot]) return 'duplicates';
+    if (flights.answered[slot]) {
+      trips.duplicates++;
+      return;
+    }
     flights.answered[slot] = 1;
+    if (!flights.timed[slot]) this.socket.collectSent?.();
+    const sentUs = flights.sentUs[slot]!;
     // Kernel times are on the wall clock, so a step of that clock can put a reply before its probe.
-    const elapsedUs = atUs - flights.sentUs[slot]!;
-    return sequence < this.settled || elapsedUs < 0 || elapsedUs > plan.timeoutUs ? 'late' : reply;
-  }
-
-  private measure(reply: Reply, { atUs, ttl, tos }: Datagram): void {
-    const { plan, seen, clock } = this;
-    const sequence = reply.senderSequence;
-    const sentUs = this.sentUsOf(sequence);
-    const own = { sent: ntpAt(clock, sentUs), elapsedUs: atUs - sentUs, estimate: this.estimateAt(atUs) };
-    const delays = delaysOf(reply, own, plan.mode === 'light');
-    if (delays.reflectorUs === null) seen.mistimed++;
-    if (tos !== undefined && dscpOf(tos) !== plan.dscp) seen.remarked++;
-    this.stats.trips.addReply(sequence, delays.rttUs);
-    this.waiting.set(sequence, this.resultOf(sequence, delays, hopsOf(reply.senderTtl), hopsOf(ttl)));
-    this.settleAnswered();
+    if (sequence < this.results.settled || atUs < sentUs || atUs - sentUs > plan.timeoutUs) {
+      seen.late++;
+      return;
+    }
+    this.slowestUs = Math.max(this.slowestUs, atUs - sentUs);
+    const followUp = stamp?.read(datagram);
+    if (tos !== undefined && dscpOf(tos) !== plan.dscp && !stamp?.knowsReverseDscp) seen.remarked++;
+    this.results.addReply({ sequence, reply, sentUs, backUs: atUs, ttl }, followUp);
+    if (plan.stamp?.requireSsid && stamp?.lacksSsid && this.isSending) this.stopSending();
   }
 
   private sentUsOf(sequence: number): number {
     return this.flights.sentUs[this.flights.slotOf(sequence)]!;
-  }
-
-  private resultOf(
-    sequence: number,
-    delays?: Delays,
-    forwardHops: number | null = null,
-    reverseHops: number | null = null,
-  ): TwampProbe {
-    const errorUs = delays?.errorUs ?? null;
-    return {
-      type: 'probe',
-      target: this.target,
-      session: this.plan.session,
-      sequence,
-      timeUnixMs: unixMsAt(this.clock, this.sentUsOf(sequence)),
-      lost: !delays,
-      rttUs: tenths(delays?.rttUs),
-      forwardUs: tenths(delays?.forwardUs),
-      reverseUs: tenths(delays?.reverseUs),
-      reflectorUs: tenths(delays?.reflectorUs),
-      errorUs: errorUs === null ? null : Math.ceil(errorUs + 0.05),
-      forwardHops,
-      reverseHops,
-    };
-  }
-
-  private settleAnswered(): void {
-    for (let probe; (probe = this.waiting.get(this.settled));) {
-      this.waiting.delete(this.settled++);
-      this.stats.add(probe);
-      this.hooks.onProbe?.(probe);
-    }
-  }
-
-  private giveUpOldest(): void {
-    this.waiting.set(this.settled, this.resultOf(this.settled));
-    this.settleAnswered();
   }
 
   private sweepIn(delayUs: number): void {
@@ -252,24 +214,51 @@ export class SessionSender {
     this.cancelSweep = this.clock.after(delayUs, () => this.sweep());
   }
 
-  /** When the oldest probe in flight is lost; Infinity if there is none. */
-  private nextLossUs(): number {
-    if (this.settled === this.stats.trips.sent) return Infinity;
-    return Math.min(this.endUs, this.sentUsOf(this.settled) + this.plan.timeoutUs);
+  /** When the oldest probe without a result has waited long enough; Infinity if nothing is in flight. */
+  private nextDueUs(): number {
+    const { settled, held } = this.results;
+    const isHeld = held?.sequence === settled;
+    const awaited = isHeld ? settled + 1 : settled;
+    if (awaited === this.flights.count) return isHeld && !this.isSending ? -Infinity : Infinity;
+    if (isHeld && this.flights.answered[this.flights.slotOf(awaited)]) return -Infinity;
+    return Math.min(this.endUs, this.sentUsOf(awaited) + this.plan.timeoutUs);
+  }
+
+  /**
+   * A reflector that copies our sequence numbers looks just like one that counts for itself and has lost only replies.
+   * So the last answered probe is sent again: one that counts gives it a new number. Returns whether that is under way.
+   */
+  private isRepeating(nowUs: number): boolean {
+    const { repeats, plan } = this;
+    const { loss } = this.stats;
+    // Most TWAMP Light reflectors are stateless, and would be asked for nothing.
+    if (!loss.isInDoubt || (plan.light && !plan.stamp) || nowUs >= this.endUs) return false;
+    if (nowUs < repeats.untilUs) return true;
+    if (repeats.count === MOST_REPEATS) return false;
+    repeats.count++;
+    repeats.untilUs = nowUs + this.slowestUs + REPEAT_PATIENCE_US;
+    const sequence = loss.highestAnswered;
+    this.matcher.expectRepeat(sequence, (reply) => loss.noteRepeat(reply.sequence));
+    this.transmit(sequence, nowUs, undefined);
+    return true;
   }
 
   private sweep(): void {
+    const { results } = this;
     const { timeoutUs, lingerUs } = this.plan;
     const nowUs = this.clock.nowUs();
     // If this program was held up, the reply may be waiting in the socket.
-    if (this.nextLossUs() < nowUs) this.socket.drain();
-    while (this.nextLossUs() < nowUs) this.giveUpOldest();
+    if (this.nextDueUs() < nowUs) this.socket.drain();
+    while (this.nextDueUs() < nowUs) results.settleOldest(this.sentUsOf(results.settled));
     const hasLingered = this.endUs !== Infinity || nowUs - this.lastSentUs >= lingerUs;
-    this.done = !this.isSending && this.nextLossUs() === Infinity && hasLingered;
+    this.done = !this.isSending && this.nextDueUs() === Infinity && hasLingered && !this.isRepeating(nowUs);
     if (this.done) {
       // A hook may have called `finish` just now.
       this.cancelSweep?.();
       this.hooks.onDone?.();
-    } else this.sweepIn(SWEEP_US + (this.isSending ? Math.min(timeoutUs, this.nextLossUs() - nowUs) : 0));
+    } else
+      this.sweepIn(
+        SWEEP_US + (this.isSending ? Math.min(timeoutUs, Math.max(0, this.nextDueUs() - nowUs)) : 0),
+      );
   }
 }

@@ -26,6 +26,8 @@ class DirectionStats {
       ipdvUs: this.variation.samples.distribution(1, mostSorted),
       lost,
       hops: this.hops && { ...this.hops },
+      dscpChanges: null,
+      ecnChanges: null,
     };
   }
 }

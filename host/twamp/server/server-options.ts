@@ -1,21 +1,35 @@
 import { z } from 'zod';
 import { TWAMP_PORT } from '../../../firmware/wire/twamp';
+import { canonicalHost } from '../../base/net/address';
+import { dscpField, socketFields, ssidField } from '../sockets/socket-fields';
 import { MODES } from '../wire/modes';
 import type { PassPhrases } from '../wire/pass-phrases';
 import { portField, portRangeField } from '../sockets/ports';
 import { LARGEST_PACKET_BYTES } from '../wire/test-packets';
+import { SYNC_SOURCES } from '../wire/tlvs';
 
 const seconds = z.number().min(0.001).max(86_400);
 const limit = z.int().min(1);
 
 export const serverOptionsSchema = z.strictObject({
   /** Every address of both families, if absent. */
-  address: z.string().optional(),
+  address: z.string().transform(canonicalHost).optional(),
   port: portField.default(TWAMP_PORT),
-  /** Be a TWAMP Light and STAMP reflector instead. Only the packet size and rates below then apply. */
+  ...socketFields,
+  /** Be a TWAMP Light and STAMP reflector instead. */
   light: z.boolean().default(false),
+  /** Whether a Light reflector numbers its own replies. By default it does for a session whose TLVs need state. */
+  stateful: z.boolean().optional(),
+  /** The only STAMP sessions to answer. */
+  ssids: z.array(ssidField).min(1).optional(),
+  /** The only DSCPs that a Class of Service TLV may ask for. */
+  allowedDscps: z.array(dscpField).min(1).optional(),
+  /** Answer a Location TLV with zeros. */
+  hideLocation: z.boolean().default(false),
+  /** What Timestamp Information says while the clock is synchronised. The kernel does not know it. */
+  syncSource: z.enum(SYNC_SOURCES).default('ntp'),
   passPhrases: z.custom<PassPhrases>((value) => value instanceof Map, 'expected a Map').optional(),
-  /** By default all four with pass-phrases, and open without. */
+  /** By default open without pass-phrases. With them, all four, or for STAMP authenticated alone. */
   modes: z.array(z.enum(MODES)).min(1).optional(),
   testPorts: portRangeField.optional(),
   /** Believe the control connection's addresses and the first probe's port over what a request says. */

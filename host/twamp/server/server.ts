@@ -1,20 +1,22 @@
 // A TWAMP server, or a TWAMP Light and STAMP reflector.
-import { lookup } from 'node:dns/promises';
 import { once } from 'node:events';
-import { createServer } from 'node:net';
+import { createServer, isIP } from 'node:net';
 import type { AddressInfo, Server, Socket } from 'node:net';
+import { prepareSocket } from '../../../hal/linux/prepared-socket';
 import { validate } from '../../base/config/json-file';
 import { HopstampError, messageOf } from '../../base/errors';
+import { resolveHost } from '../../base/net/address';
 import { TokenBucket } from '../../base/net/rate-limit';
 import { ntpAt } from '../../base/clocks/ntp';
 import { peerText, unmapped } from '../sockets/addresses';
 import type { Peer } from '../sockets/addresses';
 import { ControlChannel } from '../wire/control-channel';
 import { GREETING_BYTES } from '../wire/control-messages';
-import { reflectLight } from './light-reflector';
+import { tosOf } from '../wire/dscp';
+import { LightReflector, MOST_STAMP_KEYS } from './light-reflector';
 import { MODES } from '../wire/modes';
 import type { Mode } from '../wire/modes';
-import { systemNetwork } from '../sockets/system-network';
+import { checkAddonFor, systemNetwork } from '../sockets/system-network';
 import type { Network, UdpSocket } from '../sockets/network';
 import { Quota } from './quota';
 import { Reflecting } from './reflecting';
@@ -52,13 +54,20 @@ const LISTEN_REMEDIES: Record<string, string> = {
   EACCES: 'ports below 1024 need root or CAP_NET_BIND_SERVICE; give --listen a higher one',
   EADDRINUSE: 'the port is taken; stop what holds it, or give --listen another',
   EADDRNOTAVAIL: "give --listen one of this host's addresses",
-  ENOTFOUND: "give --listen one of this host's addresses",
+  ENODEV: 'there is no such interface or VRF; give -B one that `ip link` lists',
 };
 
-function offeredModes({ modes, passPhrases }: ServerSettings): readonly Mode[] {
+function offeredModes({ modes, passPhrases, light }: ServerSettings): readonly Mode[] {
   if (!passPhrases && modes?.some((mode) => mode !== 'open'))
     throw new HopstampError('every mode but open needs pass-phrases; name their file with --keys');
-  return modes ?? (passPhrases ? MODES : ['open']);
+  if (light && modes?.some((mode) => mode === 'encrypted' || mode === 'mixed'))
+    throw new HopstampError('STAMP has only open and authenticated modes; give -A one or both of O and A');
+  if (light && passPhrases && passPhrases.size > MOST_STAMP_KEYS)
+    throw new HopstampError(
+      `a STAMP probe does not name its key, so each is tried in turn; give --keys a file of at most ${MOST_STAMP_KEYS}`,
+    );
+  if (!passPhrases) return ['open'];
+  return modes ?? (light ? ['authenticated'] : MODES);
 }
 
 export class TwampServer {
@@ -78,7 +87,10 @@ export class TwampServer {
     private readonly hooks: TwampServerHooks,
   ) {
     const { clock } = network;
-    this.reflecting = new Reflecting(settings, clock, hooks.onReflected);
+    this.reflecting = new Reflecting(settings, clock, {
+      onReflected: hooks.onReflected,
+      report: (text) => this.report(text),
+    });
     this.quota = new Quota(settings.maxConnections);
     this.parts = {
       settings,
@@ -92,10 +104,14 @@ export class TwampServer {
   static async listen(options: TwampServerOptions = {}, hooks: TwampServerHooks = {}): Promise<TwampServer> {
     const settings = validate(serverOptionsSchema, options, () => 'TWAMP server options');
     const server = new TwampServer(settings, hooks.network ?? systemNetwork(), hooks);
+    checkAddonFor(settings, server.network);
     const { address, port } = settings;
     try {
-      if (address !== undefined) await server.bind((await lookup(address)).address);
-      else {
+      if (address !== undefined) {
+        const [found] = await resolveHost(address);
+        if (!found) throw new HopstampError(LISTEN_REMEDIES['EADDRNOTAVAIL']);
+        await server.bind(found.text);
+      } else {
         await server.bind('::').catch((error: unknown) => {
           if ((error as NodeJS.ErrnoException).code !== 'EAFNOSUPPORT') throw error;
           return server.bind('0.0.0.0');
@@ -139,18 +155,24 @@ export class TwampServer {
   }
 
   private async bind(address: string): Promise<void> {
-    const { light, port, maxConnections, maxPacketBytes } = this.parts.settings;
+    const { settings, modes } = this.parts;
+    const { light, port, maxConnections, maxPacketBytes, interface: device, controlDscp } = settings;
     if (light) {
-      this.light = await this.network.openUdp({ address, port }, maxPacketBytes);
+      this.light = await this.network.openUdp({ address, port }, maxPacketBytes, settings);
       this.listening = this.light.local;
-      reflectLight(this.light, this.network.clock, this.reflecting);
+      new LightReflector(this.light, this.network.clock, this.reflecting, settings, modes).listen();
       return;
     }
     // A client may close its half right after its last command, and still wait for the answer.
     this.control = createServer({ noDelay: true, allowHalfOpen: true }, (socket) => this.accept(socket));
     // Clients that are being turned away hold a socket for a moment too.
     this.control.maxConnections = 2 * maxConnections + 16;
-    await once(this.control.listen(port, address), 'listening');
+    // Each connection inherits the listener's interface and DSCP. Node refuses some zones, such as those with "_".
+    const where =
+      device !== undefined || controlDscp || !isIP(address)
+        ? { fd: prepareSocket('tcp', { address, port, device, tos: tosOf(controlDscp ?? 0) }) }
+        : { port, host: address };
+    await once(this.control.listen(where), 'listening');
     this.control.on('error', (error) => this.report(`cannot accept a connection (${error.message})`));
     this.listening = { address, port: (this.control.address() as AddressInfo).port };
   }
@@ -181,6 +203,7 @@ export class TwampServer {
     this.connectionCounts.acceptedConnections++;
     void new ServerConnection(channel, control, this.parts, report)
       .serve()
+      .catch((error: unknown) => report(`dropped: internal error (${messageOf(error)}); please report it`))
       .finally(() => this.quota.release(control.client));
   }
 }

@@ -1,7 +1,7 @@
 // Which requests a server takes, and between which addresses.
 import { networkInterfaces } from 'node:os';
 import { TWAMP_PORT } from '../../../firmware/wire/twamp';
-import { versionOf, withoutZone } from '../sockets/addresses';
+import { isWildcard, versionOf, withoutZone } from '../sockets/addresses';
 import type { Peer } from '../sockets/addresses';
 import { ACCEPT_FAILURE, ACCEPT_PERMANENT_LIMIT, ACCEPT_UNSUPPORTED } from '../wire/control-messages';
 import type { SessionRequest } from '../wire/control-messages';
@@ -24,7 +24,7 @@ export interface ControlAddresses {
 }
 
 function listensOn(address: string, settings: ServerSettings): boolean {
-  if (![undefined, '::', '0.0.0.0'].includes(settings.address)) return false;
+  if (!isWildcard(settings.address ?? '::')) return false;
   if (settings.address === '0.0.0.0' && versionOf(address) === 6) return false;
   return Object.values(networkInterfaces()).some((all) => all?.some((each) => each.address === address));
 }

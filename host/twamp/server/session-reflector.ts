@@ -1,13 +1,14 @@
 // The reflector of one test session, from its acceptance to its end.
-import { TEST_TTL } from '../../../firmware/wire/twamp';
+import { ESTIMATE_PTP_FORMAT, TEST_TTL } from '../../../firmware/wire/twamp';
 import type { Cancel, HostClock } from '../../../hal/host';
-import { hostUsAt, ntpAt, ntpSpanUs } from '../../base/clocks/ntp';
+import { hostUsAt } from '../../base/clocks/ntp';
 import { peerText, withoutZone } from '../sockets/addresses';
 import type { SessionRequest } from '../wire/control-messages';
 import { tosOf } from '../wire/dscp';
 import type { Datagram, UdpSocket } from '../sockets/network';
 import type { Reflecting } from './reflecting';
 import type { TestPackets } from '../wire/test-packets';
+import { readTimestamp } from '../wire/timestamps';
 
 interface SessionParts {
   request: SessionRequest;
@@ -36,7 +37,10 @@ export class SessionReflector {
   constructor(private readonly parts: SessionParts) {
     this.senderAddress = withoutZone(parts.sender.address);
     this.senderPort = parts.sender.port;
-    parts.socket.listen((probe) => this.reflect(probe), parts.reflecting.onSendFailed);
+    parts.socket.listen(
+      parts.reflecting.guarded((probe) => this.reflect(probe)),
+      parts.reflecting.onSendFailed,
+    );
   }
 
   start(): void {
@@ -101,18 +105,18 @@ export class SessionReflector {
 
   /** The Start Time is on the client's clock, which may be far from ours, so the probe's own time counts too. */
   private isEarly({ bytes, atUs }: Datagram): boolean {
-    const { request, packets } = this.parts;
-    return (
-      atUs < this.startUs && ntpSpanUs(bytes.readBigUInt64BE(packets.layout.timestamp), request.startTime) < 0
-    );
+    if (atUs >= this.startUs) return false;
+    const { layout, wall } = this.parts.packets;
+    const format = bytes.readUInt16BE(layout.estimate) & ESTIMATE_PTP_FORMAT ? 'ptp' : 'ntp';
+    // A PTP time may be on TAI or on UTC. Taking it for UTC errs towards answering.
+    return wall.usAfter(readTimestamp(bytes, layout.timestamp), format, this.startUs) < 0;
   }
 
   private reflect(probe: Datagram): void {
-    const { packets, reflecting, clock, socket, request } = this.parts;
+    const { packets, reflecting, socket, request } = this.parts;
     const { bytes, address, port, atUs, ttl = TEST_TTL } = probe;
     const { layout } = packets;
     if (!this.isFromSender(probe) || !reflecting.admits(probe, layout.probeBytes)) return;
-    const received = ntpAt(clock, atUs);
     if (!packets.openProbe(bytes)) {
       reflecting.drop('badHmac');
       return;
@@ -121,16 +125,12 @@ export class SessionReflector {
       reflecting.drop('outsideSession');
       return;
     }
-    if (!packets.isSigned && !reflecting.isFresh(bytes, received)) return;
+    if (!packets.isSigned && !reflecting.isFresh(bytes, layout)) return;
     this.senderPort = port;
     this.heardUs = atUs;
-    const reply = packets.replyTo(bytes, received, ttl);
-    const fields = {
-      fieldBytes: layout.replyBytes,
-      sequence: this.sequence++ >>> 0,
-      estimate: reflecting.estimateAt(atUs),
-    };
-    packets.send(socket, reply, fields, { address, port, tos: tosOf(request.dscp) });
-    reflecting.noteSent(atUs);
+    const reply = packets.replyTo(bytes, atUs, ttl);
+    packets.number(reply, this.sequence++ >>> 0, reflecting.estimateAt(atUs));
+    packets.send(socket, reply, layout.replyBytes, { address, port, tos: tosOf(request.dscp) });
+    reflecting.noteSent(reply, layout, atUs);
   }
 }

@@ -84,7 +84,7 @@ export class SessionTable {
       request,
       sender: plan.sender,
       socket,
-      packets: new TestPackets(by.mode, clock, by.keys && sessionKeys(by.keys, sid)),
+      packets: TestPackets.forTwamp(by.mode, clock, by.keys && sessionKeys(by.keys, sid)),
       clock,
       reflecting,
       refwaitSeconds: settings.refwaitSeconds,
@@ -109,7 +109,7 @@ export class SessionTable {
   private async bind(receiver: Peer): Promise<UdpSocket | Refusal> {
     const { testPorts, maxPacketBytes } = this.settings;
     try {
-      const socket = await openTestPort(this.network, receiver, testPorts, maxPacketBytes);
+      const socket = await openTestPort(this.network, receiver, testPorts, maxPacketBytes, this.settings);
       return socket ?? { accept: ACCEPT_TEMPORARY_LIMIT, reason: 'no test port is free (-P)' };
     } catch (error) {
       return { accept: ACCEPT_INTERNAL_ERROR, reason: `cannot open a test port (${messageOf(error)})` };

@@ -1,8 +1,7 @@
-// Addresses as sockets spell them.
-import { isIPv4 } from 'node:net';
-import { addressBytes, hostAndPort } from '../../base/net/address-text';
-
-export type IpVersion = 4 | 6;
+// Addresses as sockets and `parseAddress` spell them, which is one way only. What a user typed is parsed first.
+import { parseAddress } from '../../base/net/address';
+import type { IpVersion } from '../../base/net/address';
+import { hostAndPort } from '../../base/net/address-text';
 
 export interface Peer {
   address: string;
@@ -15,7 +14,11 @@ export function unmapped(address: string): string {
 }
 
 export function versionOf(address: string): IpVersion {
-  return isIPv4(address) ? 4 : 6;
+  return address.includes(':') ? 6 : 4;
+}
+
+export function isWildcard(address: string): boolean {
+  return address === '::' || address === '0.0.0.0';
 }
 
 /** Link-local addresses come with "%interface", which means nothing to the other end. */
@@ -28,7 +31,6 @@ export function peerText({ address, port }: Peer): string {
   return hostAndPort(address, port);
 }
 
-/** Of an address that a socket gave. */
 export function bytesOf(address: string): Buffer {
-  return addressBytes(withoutZone(address))!;
+  return parseAddress(withoutZone(address))!.bytes;
 }

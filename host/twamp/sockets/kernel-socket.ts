@@ -2,30 +2,37 @@
 import { TEST_TTL } from '../../../firmware/wire/twamp';
 import type { HostClock } from '../../../hal/host';
 import { UdpSocket as LinuxSocket } from '../../../hal/linux/udp-socket';
-import { ntpFromUnixNs } from '../../base/clocks/ntp';
-import { NS_PER_SECOND, hostUsOf } from '../../base/clocks/unix';
+import { messageOf } from '../../base/errors';
+import { WallTime } from '../wire/timestamps';
+import { isWildcard } from './addresses';
 import type { Peer } from './addresses';
-import type { UdpSocket } from './network';
+import type { UdpOptions, UdpSocket } from './network';
 
-/** Datagrams read at a time. Few, since a server has a socket for every session. */
-const SLOTS = 8;
+/** How much is read at a time. Little, since a server has a socket for every session. */
+const BATCH_BYTES = 72_000;
+const MOST_SLOTS = 32;
+const LEAST_SLOTS = 4;
 
-/** The very bits that the addon wrote in its copy of the packet. It rounds the fraction down. */
-function stampOf(unixNs: bigint): bigint {
-  const fractionNs = unixNs % NS_PER_SECOND;
-  return ntpFromUnixNs(unixNs - fractionNs) + (fractionNs << 32n) / NS_PER_SECOND;
-}
-
-export function openKernelSocket({ address, port }: Peer, mostBytes: number, clock: HostClock): UdpSocket {
+export function openKernelSocket(
+  { address, port }: Peer,
+  mostBytes: number,
+  clock: HostClock,
+  { interface: device, dontFragment, zeroChecksum }: UdpOptions = {},
+): UdpSocket {
   // One byte more lets a listener tell that a datagram was too long.
-  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes: mostBytes + 1, slots: SLOTS });
-  const isWildcard = address === '::' || address === '0.0.0.0';
+  const packetBytes = mostBytes + 1;
+  const slots = Math.max(LEAST_SLOTS, Math.min(MOST_SLOTS, Math.round(BATCH_BYTES / packetBytes)));
+  const options = { device, dontFragment, zeroChecksum };
+  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes, slots, ...options });
+  const hasManyAddresses = isWildcard(address);
+  const wall = new WallTime(clock);
 
   let onFailed: ((reason: string) => void) | undefined;
   return {
     local: { address, port: socket.port },
-    listen(onDatagram, onSendFailed) {
+    listen(onDatagram, onSendFailed, onSent) {
       onFailed = onSendFailed;
+      socket.onTimed = (tag, report) => onSent?.(tag, wall.hostUsOf(report.seconds, report.nanoseconds));
       socket.listen((arrival) => {
         // Answering a broadcast would let one packet draw a reply from every reflector on the link.
         if (arrival.broadcast) return;
@@ -33,21 +40,25 @@ export function openKernelSocket({ address, port }: Peer, mostBytes: number, clo
           bytes: arrival.bytes,
           address: arrival.address,
           port: arrival.port,
-          atUs: hostUsOf(clock, arrival.unixNs),
+          atUs: wall.hostUsOf(arrival.seconds, arrival.nanoseconds),
           ttl: arrival.ttl,
           tos: arrival.tos,
-          localAddress: isWildcard ? arrival.localAddress : undefined,
+          localAddress: hasManyAddresses ? arrival.localAddress : undefined,
         });
       });
     },
-    send(bytes, { address, port, tos, from, onSent }, stampAt) {
-      const { unixNs, error } = socket.send(
-        bytes,
-        { address, port, tos, from, stampAt },
-        onSent && ((sentNs) => onSent(hostUsOf(clock, sentNs))),
-      );
-      if (stampAt !== undefined) bytes.writeBigUInt64BE(stampOf(unixNs), stampAt);
+    send(bytes, { address, port, tos, from, tag }, stampAt) {
+      let error: string | undefined;
+      try {
+        error = socket.sendTagged(bytes, { address, port, tos, from, stampAt }, tag);
+      } catch (cause) {
+        // A link-local address stops being one when its interface goes.
+        error = messageOf(cause);
+      }
       if (error) onFailed?.(error);
+    },
+    collectSent() {
+      if (socket.awaitsReports) socket.readReports();
     },
     drain: () => socket.drain(),
     overflows: () => socket.drops(),

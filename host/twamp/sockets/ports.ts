@@ -2,7 +2,7 @@
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
 import type { Peer } from './addresses';
-import type { Network, UdpSocket } from './network';
+import type { Network, UdpOptions, UdpSocket } from './network';
 
 export const portField = z.int().min(0).max(65535);
 export const portRangeField = z
@@ -11,6 +11,12 @@ export const portRangeField = z
 export type PortRange = z.infer<typeof portRangeField>;
 
 const MOST_TRIES = 2048;
+const FIRST_DYNAMIC_PORT = 49_152;
+
+/** A port from the Dynamic range, as RFC 8545 has a client ask for: its own number if that is one. */
+export function dynamicPortNear(own: number): number {
+  return own >= FIRST_DYNAMIC_PORT ? own : randomInt(FIRST_DYNAMIC_PORT, 65_536);
+}
 
 function* candidates(range: PortRange | undefined, wanted: number): Generator<number> {
   if (wanted !== 0 && (!range || (wanted >= range.low && wanted <= range.high))) yield wanted;
@@ -29,10 +35,11 @@ export async function openTestPort(
   { address, port: wanted }: Peer,
   range: PortRange | undefined,
   mostBytes: number,
+  options: UdpOptions,
 ): Promise<UdpSocket | undefined> {
   for (const port of candidates(range, wanted)) {
     try {
-      return await network.openUdp({ address, port }, mostBytes);
+      return await network.openUdp({ address, port }, mostBytes, options);
     } catch (error) {
       const { code } = error as NodeJS.ErrnoException;
       if (code !== 'EADDRINUSE' && code !== 'EACCES') throw error;

@@ -1,8 +1,8 @@
 // TWAMP-Control messages (RFC 4656, 3; RFC 5357, 3). Sizes and contents here leave out the closing HMAC.
+import type { IpVersion } from '../../base/net/address';
 import { addressText } from '../../base/net/address-text';
 import { ntpFromUs, usFromNtp } from '../../base/clocks/ntp';
 import { bytesOf } from '../sockets/addresses';
-import type { IpVersion } from '../sockets/addresses';
 import type { Challenge } from './crypto';
 
 export const GREETING_BYTES = 64;

@@ -6,6 +6,9 @@ export type Mode = (typeof MODES)[number];
 
 const BITS: Record<Mode, number> = { open: 1, authenticated: 2, encrypted: 4, mixed: 8 };
 
+/** In a greeting, the reflector can give PTP-format times; in the answer, the client can read them (RFC 8186). */
+export const MODE_PTP_TIMES = 1 << 9;
+
 export function modeBits(modes: readonly Mode[]): number {
   return modes.reduce((bits, mode) => bits | BITS[mode], 0);
 }

@@ -1,45 +1,52 @@
-// TWAMP-Test packets in every mode (RFC 5357, 4.1.2 and 4.2.1).
+// Test packets in every mode of TWAMP (RFC 5357, 4.1.2 and 4.2.1) and STAMP (RFC 8762, 4.2 and 4.3).
 import * as open from '../../../firmware/wire/twamp';
 import type { HostClock } from '../../../hal/host';
-import { ntpAt } from '../../base/clocks/ntp';
-import { BLOCK_BYTES, HMAC_BYTES, PacketCipher, hmacHolds, hmacOf } from './crypto';
-import type { Keys } from './crypto';
-import type { Mode } from './modes';
 import type { Outgoing, UdpSocket } from '../sockets/network';
+import type { Keys, Signer } from './crypto';
+import type { Mode } from './modes';
+import { stampSeal, twampSeal } from './seals';
+import type { Seal } from './seals';
+import { WallTime, readTimestamp } from './timestamps';
+import type { Timestamp } from './timestamps';
 
 /** The largest UDP payload over IPv4. */
 export const LARGEST_PACKET_BYTES = 65_507;
 
-const SEALING_MARGIN = 1.5;
+const SEALING_MARGIN = 1.25;
 /** Sealing a packet took longer than this only if the program was interrupted. */
 const LONGEST_SEALING_US = 100;
+const NO_TIME: Timestamp = { seconds: 0, fraction: 0 };
 
 const OPEN_LAYOUT = {
   timestamp: open.TEST_TIMESTAMP,
   estimate: open.TEST_ERROR_ESTIMATE,
+  ssid: open.TEST_SSID,
   probeBytes: open.TEST_SENDER_BYTES,
   received: open.TEST_RECEIVE_TIMESTAMP,
   /** Where a reply has its copy of the probe's fields, laid out as in the probe. */
   copy: open.TEST_SENDER_SEQUENCE,
-  copyBytes: open.TEST_SENDER_BYTES,
   senderTtl: open.TEST_SENDER_TTL,
   replyBytes: open.TEST_REFLECTOR_BYTES,
+  /** Where STAMP's TLVs start, in probes and replies. */
+  tlvs: open.STAMP_BYTES,
 };
-type Layout = typeof OPEN_LAYOUT;
+export type Layout = typeof OPEN_LAYOUT;
 
-// The RFC's text says that a reply is 104 bytes, but its figure adds up to 112.
+// The text of RFC 5357 says that a reply is 104 bytes, but its figure adds up to 112.
 const SIGNED_LAYOUT: Layout = {
   timestamp: 16,
   estimate: 24,
+  ssid: 26,
   probeBytes: 48,
   received: 32,
   copy: 48,
-  copyBytes: 26,
   senderTtl: 80,
   replyBytes: 112,
+  tlvs: 112,
 };
+const SIGNED_STAMP_LAYOUT: Layout = { ...SIGNED_LAYOUT, probeBytes: SIGNED_LAYOUT.replyBytes };
 
-function isSigned(mode: Mode): boolean {
+function isSigned(mode: Mode): mode is 'authenticated' | 'encrypted' {
   return mode === 'authenticated' || mode === 'encrypted';
 }
 
@@ -47,115 +54,107 @@ export function layoutOf(mode: Mode): Layout {
   return isSigned(mode) ? SIGNED_LAYOUT : OPEN_LAYOUT;
 }
 
+/** A field that a short reply leaves out reads as zero. */
 export interface Reply {
   sequence: number;
-  sent: bigint;
-  received: bigint;
+  sent: Timestamp;
+  received: Timestamp;
   estimate: number;
   senderSequence: number;
-  senderTimestamp: bigint;
-  senderTtl: number | undefined;
+  senderTimestamp: Timestamp;
+  senderTtl: number;
 }
 
 /** The packets of one test session. */
 export class TestPackets {
-  readonly layout: Layout;
-  private readonly security: { cipher: PacketCipher; hmacKey: Buffer } | undefined;
+  readonly wall: WallTime;
   /** A moving average. */
   private sealingUs = 0;
 
-  constructor(
-    private readonly mode: Mode,
+  private constructor(
+    readonly layout: Layout,
     private readonly clock: HostClock,
-    keys?: Keys,
+    private readonly seal?: Seal,
   ) {
-    this.layout = layoutOf(mode);
-    if (isSigned(mode)) this.security = { cipher: new PacketCipher(keys!.aes), hmacKey: keys!.hmac };
+    this.wall = new WallTime(clock);
+  }
+
+  static forTwamp(mode: Mode, clock: HostClock, keys?: Keys): TestPackets {
+    return new TestPackets(layoutOf(mode), clock, isSigned(mode) ? twampSeal(mode, keys!) : undefined);
+  }
+
+  /** Authenticated with a `signer`. Without one, they are TWAMP Light's too. */
+  static forStamp(clock: HostClock, signer?: Signer): TestPackets {
+    return new TestPackets(signer ? SIGNED_STAMP_LAYOUT : OPEN_LAYOUT, clock, signer && stampSeal(signer));
   }
 
   get isSigned(): boolean {
-    return this.security !== undefined;
+    return this.seal !== undefined;
   }
 
   /** Checks and decrypts a probe in place. */
   openProbe(packet: Buffer): boolean {
-    return packet.length >= this.layout.probeBytes && this.unseal(packet, this.layout.probeBytes);
-  }
-
-  /** The reply to an opened probe: as long as the probe if it can be, with the end of the padding cut off. */
-  replyTo(probe: Buffer, received: bigint, senderTtl: number): Buffer {
-    const { layout } = this;
-    const reply = Buffer.allocUnsafe(Math.max(probe.length, layout.replyBytes)).fill(0, 0, layout.replyBytes);
-    probe.copy(reply, layout.replyBytes, layout.probeBytes);
-    probe.copy(reply, layout.copy, 0, 4);
-    probe.copy(reply, layout.copy + layout.timestamp, layout.timestamp, layout.copyBytes);
-    reply.writeBigUInt64BE(received, layout.received);
-    reply[layout.senderTtl] = senderTtl;
-    return reply;
-  }
-
-  /** Undefined if the packet is too short or its HMAC is wrong. Decrypts it in place. */
-  readReply(packet: Buffer): Reply | undefined {
-    const { layout } = this;
-    if (packet.length < (this.security ? layout.replyBytes : open.TEST_SHORTEST_REPLY_BYTES))
-      return undefined;
-    if (!this.unseal(packet, layout.replyBytes)) return undefined;
-    return {
-      sequence: packet.readUInt32BE(open.TEST_SEQUENCE),
-      sent: packet.readBigUInt64BE(layout.timestamp),
-      received: packet.readBigUInt64BE(layout.received),
-      estimate: packet.readUInt16BE(layout.estimate),
-      senderSequence: packet.readUInt32BE(layout.copy),
-      senderTimestamp: packet.readBigUInt64BE(layout.copy + layout.timestamp),
-      senderTtl: packet[layout.senderTtl],
-    };
+    const { probeBytes } = this.layout;
+    return packet.length >= probeBytes && (this.seal?.open(packet, probeBytes) ?? true);
   }
 
   /**
-   * Numbers, seals and sends a packet whose fields end at `fieldBytes`. The time is taken as late as the mode
-   * allows, and returned.
+   * The reply to an opened probe: as long as the probe if it can be, with the end of the padding cut off.
+   * It is made in the probe's own memory where that is long enough.
    */
-  send(
-    socket: UdpSocket,
-    packet: Buffer,
-    { fieldBytes, sequence, estimate }: { fieldBytes: number; sequence: number; estimate: number },
-    outgoing: Outgoing,
-  ): bigint {
-    const { layout, clock } = this;
+  replyTo(probe: Buffer, receivedUs: number, senderTtl: number): Buffer {
+    const { replyBytes, probeBytes, copy, timestamp, estimate } = this.layout;
+    const reply = probe.length < replyBytes ? Buffer.concat([probe], replyBytes) : probe;
+    if (reply.length > replyBytes) reply.copyWithin(replyBytes, probeBytes);
+    for (let i = 0; i < replyBytes - copy; i++)
+      reply[copy + i] = i < 4 || (i >= timestamp && i < estimate + 2) ? reply[i]! : 0;
+    for (let i = 0; i < copy; i++) reply[i] = 0;
+    this.wall.writeNtp(reply, this.layout.received, receivedUs);
+    reply[this.layout.senderTtl] = senderTtl;
+    return reply;
+  }
+
+  /** The reply, or why it cannot be read. Decrypts it in place. */
+  readReply(packet: Buffer): Reply | 'short' | 'badHmac' {
+    const { layout, seal } = this;
+    const quotedAt = layout.copy + layout.timestamp;
+    // An unsigned reply is of use as long as it says which probe it answers.
+    if (packet.length < (seal ? layout.replyBytes : quotedAt)) return 'short';
+    if (seal && !seal.open(packet, layout.replyBytes)) return 'badHmac';
+    return {
+      sequence: packet.readUInt32BE(open.TEST_SEQUENCE),
+      sent: readTimestamp(packet, layout.timestamp),
+      received: readTimestamp(packet, layout.received),
+      estimate: packet.readUInt16BE(layout.estimate),
+      senderSequence: packet.readUInt32BE(layout.copy),
+      senderTimestamp: packet.length < quotedAt + 8 ? NO_TIME : readTimestamp(packet, quotedAt),
+      senderTtl: packet[layout.senderTtl] ?? 0,
+    };
+  }
+
+  /** Writes the Sequence Number and the Error Estimate. */
+  number(packet: Buffer, sequence: number, estimate: number): void {
     packet.writeUInt32BE(sequence, open.TEST_SEQUENCE);
-    packet.writeUInt16BE(estimate, layout.estimate);
-    if (this.mode !== 'encrypted') {
-      this.seal(packet, fieldBytes);
+    packet.writeUInt16BE(estimate, this.layout.estimate);
+  }
+
+  /** Seals and sends a packet whose fields end at `fieldBytes`. Returns its time, taken as late as the mode allows. */
+  send(socket: UdpSocket, packet: Buffer, fieldBytes: number, outgoing: Outgoing): Timestamp {
+    const { layout, clock, seal } = this;
+    if (!seal?.coversTime) {
+      seal?.close(packet, fieldBytes);
       socket.send(packet, outgoing, layout.timestamp);
-      return packet.readBigUInt64BE(layout.timestamp);
+      return readTimestamp(packet, layout.timestamp);
     }
-    // The timestamp has to be encrypted too. So it names a moment just ahead, and the packet waits for that.
+    // The timestamp has to be sealed too. So it names a moment just ahead, and the packet waits for that.
     const startUs = clock.nowUs();
     const dueUs = startUs + SEALING_MARGIN * this.sealingUs;
-    const timestamp = ntpAt(clock, dueUs);
-    packet.writeBigUInt64BE(timestamp, layout.timestamp);
-    this.seal(packet, fieldBytes);
+    this.wall.writeNtp(packet, layout.timestamp, dueUs);
+    const timestamp = readTimestamp(packet, layout.timestamp);
+    seal.close(packet, fieldBytes);
     this.sealingUs += (Math.min(clock.nowUs() - startUs, LONGEST_SEALING_US) - this.sealingUs) / 4;
     while (clock.nowUs() < dueUs);
     socket.send(packet, outgoing);
     return timestamp;
-  }
-
-  private covered(packet: Buffer, fieldBytes: number): Buffer {
-    return packet.subarray(0, this.mode === 'encrypted' ? fieldBytes - HMAC_BYTES : BLOCK_BYTES);
-  }
-
-  private seal(packet: Buffer, fieldBytes: number): void {
-    if (!this.security) return;
-    const covered = this.covered(packet, fieldBytes);
-    packet.set(hmacOf(this.security.hmacKey, covered), fieldBytes - HMAC_BYTES);
-    this.security.cipher.encrypt(covered);
-  }
-
-  private unseal(packet: Buffer, fieldBytes: number): boolean {
-    if (!this.security) return true;
-    const covered = this.covered(packet, fieldBytes);
-    this.security.cipher.decrypt(covered);
-    return hmacHolds(this.security.hmacKey, covered, packet.subarray(fieldBytes - HMAC_BYTES, fieldBytes));
   }
 }

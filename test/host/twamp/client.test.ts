@@ -19,6 +19,7 @@ import {
   tcpServer,
   udpPeer,
 } from '../../support/twamp/twamp';
+import { fakeNetwork } from '../../support/twamp/twamp-fuzzing';
 import {
   START,
   acceptSession,
@@ -56,19 +57,16 @@ it('sends the control messages of the figures, and uses the port that it is give
   const before = ntpOf(Date.now() - 1);
   const summary = await measure(server, { timeoutSeconds: 1.5, reflectorPort: 862, startDelaySeconds: 0.25 });
   const sent = await control.read(1000);
-  const start = sent.readBigUInt64BE(164 + 68);
   const senderPort = Number(summary.source.split(':')[1]);
   const asked = request({
     senderPort,
     receiverPort: 862,
     sender: LOCAL,
     receiver: LOCAL,
-    start,
     timeout: 3n << 31n,
   });
   expect(sent).toEqual(Buffer.concat([setUpResponse(1), asked, START, stop(1)]));
-  expect(start).toBeGreaterThan(before + (1n << 30n));
-  expect(reflector.received[0].readBigUInt64BE(4)).toBeGreaterThan(start);
+  expect(reflector.received[0].readBigUInt64BE(4)).toBeGreaterThan(before + (1n << 30n));
   expect(summary.received).toBe(10);
 });
 
@@ -84,6 +82,60 @@ it('sends zero addresses with -Z, and from the address and port of -S and -P', a
   expect((await control.read(1000)).subarray(164 + 12, 164 + 48)).toEqual(
     Buffer.concat([words(port, port)], 36),
   );
+});
+
+it('asks for a port in the Dynamic range, uses it if the server names none, and takes up PTP times', async () => {
+  for (let turn = 0; turn < 4; turn++) {
+    let control;
+    const server = await tcpServer((socket) =>
+      (control = byteStream(socket)).write(
+        greeting(0x201),
+        Buffer.alloc(48),
+        acceptSession(0, 0),
+        Buffer.alloc(32),
+      ),
+    );
+    // Nothing is sent to that port: this network has no wire.
+    const network = fakeNetwork();
+    const openUdp = (local) => network.openUdp({ ...local, port: 40_000 });
+    const client = await TwampClient.start(
+      { host: LOCAL, port: server.port, count: 1 },
+      { network: { ...network, openUdp } },
+    );
+    network.clock.run(20);
+    const [{ warnings }] = await client.done;
+    const sent = await control.read(164 + 112);
+    const port = sent.readUInt16BE(164 + 14);
+    expect([sent.readUInt32BE(0), port >= 49_152, network.sockets[0].sent[0].port]).toEqual([
+      0x201,
+      true,
+      port,
+    ]);
+    expect(warnings[0]).toContain('named no port');
+  }
+});
+
+it.skipIf(lacksIpv6).each([false, true])('takes an address in any spelling (light: %s)', async (light) => {
+  const [v6, v4] = [await serve({ address: '0:0::0:1', light }), await serve({ light })];
+  expect(await measure(v6, { host: '0:0:0:0:0:0:0:01', source: '0::1', light })).toMatchObject({
+    received: 10,
+    warnings: [],
+  });
+  expect(await measure(v4, { host: '::FFFF:7f00:1', light })).toMatchObject({ received: 10, warnings: [] });
+  await expect(measure(v4, { host: '127.1', light })).rejects.toThrow('check its spelling');
+});
+
+it("takes twping's -L 0, a long -L, and more padding than it sends", async () => {
+  const server = await serve({ maxPacketBytes: 65_507 });
+  expect(await measure(server, { timeoutSeconds: 0, paddingBytes: 70_000, count: 1 })).toMatchObject({
+    received: 1,
+    packetBytes: 65_014,
+    warnings: [expect.stringContaining('cut to 65000')],
+  });
+  const client = await TwampClient.start({ host: LOCAL, port: server.port, timeoutSeconds: 3600 });
+  client.finish(0);
+  await client.done;
+  expect(server.events).toEqual([]);
 });
 
 it('works when every control byte arrives by itself, encrypted', async () => {
@@ -137,7 +189,7 @@ it.each([
     {},
     /refused the session \(Accept 77\)/,
   ],
-  ['no port', [greeting(1), Buffer.alloc(48), acceptSession(0, 0)], {}, /named no port/],
+  ['no port', [greeting(1), Buffer.alloc(48), acceptSession(0, 0)], { reflectorPort: 0 }, /named no port/],
   [
     'a refusal to start',
     [greeting(1), Buffer.alloc(48), acceptSession(0, 9), hex('02'), Buffer.alloc(31)],

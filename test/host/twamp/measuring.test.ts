@@ -5,32 +5,12 @@ import { MODES } from '../../../host/twamp/wire/modes';
 import { chain } from '../../support/lab/chain';
 import { hex } from '../../support/base/packets';
 import { ALICE, KEYED } from '../../support/twamp/twamp';
-import { estimateSeconds, long, reflectorPacket, udpPacket } from '../../support/twamp/twamp-packets';
-import { clockOn, measureIn, networkOn, simulate } from '../../support/twamp/twamp-simulation';
+import { estimateSeconds, long, ntpSpan, reflectorPacket } from '../../support/twamp/twamp-packets';
+import { clockOn, measureIn, networkOn, scripted, simulate } from '../../support/twamp/twamp-simulation';
 
 const ASYMMETRIC = { forward: { delayUs: 1500 }, reverse: { delayUs: 4000 } };
 const steady = (us: number) => ({ min: us, max: us });
 const sizes = (packets: Buffer[]) => [...new Set(packets.map((packet) => packet.length - 28))];
-const ntpSpan = (us: number) => BigInt(Math.round((us / 1e6) * 2 ** 32));
-
-/** Our Light client against a reflector that the test writes. `send` takes a reply and its delay. */
-function scripted(reflect: (probe: Buffer, send, sequence: number) => void, options = {}) {
-  const simulation = new Simulation();
-  const link = new MockLink(simulation);
-  link.far.listen((frame) => {
-    const probe = Buffer.from(frame).subarray(28);
-    const send = (reply: Buffer, us = 1000, header = {}) =>
-      simulation.after(us, () =>
-        link.far.send(udpPacket(reply, { fromPort: 862, toPort: 40000, ...header })),
-      );
-    reflect(probe, send, probe.readUInt32BE(0));
-  });
-  return measureIn(simulation, networkOn(link.near, clockOn(simulation)), {
-    light: true,
-    count: 10,
-    ...options,
-  });
-}
 
 describe('delays', () => {
   it.each(MODES)('are split by direction in %s mode, with hops', async (mode) => {
@@ -76,6 +56,7 @@ describe('delays', () => {
     expect(await simulate({ serverClock: { offsetSeconds: 1 } })).toMatchObject({
       synchronised: false,
       errorUs: null,
+      warnings: [expect.stringContaining('both clocks claim')],
     });
   });
 
@@ -93,20 +74,10 @@ describe('delays', () => {
 
   it.each([-5000, 5000])('leave in a reflector time of %d µs, which cannot be', async (us) => {
     const summary = await scripted((probe, send) =>
-      send(reflectorPacket(probe, { received: 0n, sent: ntpSpan(us) })),
+      send(reflectorPacket(probe, { sent: probe.readBigUInt64BE(4) + ntpSpan(us) })),
     );
     expect(summary).toMatchObject({ rttUs: steady(1000), reflectorUs: null, forward: { delayUs: null } });
     expect(summary.warnings).toEqual([expect.stringContaining('10 replies had impossible')]);
-  });
-
-  it("read a STAMP reflector's PTP timestamps", async () => {
-    const times = { received: (7n << 32n) + 999_900_000n, sent: (8n << 32n) + 300_000n, estimate: 0xc001 };
-    const summary = await scripted((probe, send) => send(reflectorPacket(probe, times)));
-    expect(summary).toMatchObject({
-      rttUs: steady(600),
-      reflectorUs: steady(400),
-      forward: { delayUs: null },
-    });
   });
 
   it('give percentiles that are samples, and variation between consecutive probes only (RFC 3393)', async () => {
@@ -176,7 +147,6 @@ describe('counts', () => {
       if (i === 4) {
         for (const number of [5, 14, 0xffffffff]) send(reflectorPacket(probe).fill(long(number), 24, 28), 10);
         send(reflectorPacket(probe).fill(1, 28, 36), 10);
-        send(reflectorPacket(probe), 10, { fromPort: 863 });
         send(hex('abcdef'), 10);
       }
       send(reflectorPacket(probe));
@@ -184,7 +154,7 @@ describe('counts', () => {
     expect(summary).toMatchObject({
       received: 10,
       rttUs: steady(1000),
-      strays: 5,
+      strays: 4,
       damaged: 1,
       duplicates: 0,
     });

@@ -116,6 +116,44 @@ describe.skipIf(lacksNamespaces() || lacks('nft', 'tshark'))(
       expect(JSON.parse(server.stdout).reflected).toBe(20);
     });
 
+    it('shows by STAMP where the router changes the DSCP and ECN, and that it translates', async () => {
+      const { client } = await routed(
+        ['--light'],
+        `chain pass { type filter hook forward priority 0;
+      iifname near ip dscp set af11
+      iifname far ip ecn set ce; }
+      chain out { type nat hook postrouting priority 100; oifname far masquerade; }`,
+      );
+      expect(client(['10.0.2.2', '-D', 'ef', '--ecn', 'ect1']).summary).toMatchObject({
+        forward: { dscpChanges: [{ from: 46, to: 10, count: 20 }], ecnChanges: [] },
+        reverse: { dscpChanges: [], ecnChanges: [{ from: 1, to: 3, count: 20 }] },
+        stamp: {
+          unanswered: [],
+          location: { source: expect.stringMatching(/^10\.0\.2\.1:/), destination: '10.0.2.2:862' },
+        },
+        caveats: expect.arrayContaining([expect.stringContaining('NAT')]),
+      });
+    });
+
+    it('marks both ways of the control connection, and sends no fragment with --dont-fragment', async () => {
+      const { client } = await routed(
+        ['--control-dscp', 'cs5'],
+        `chain pass { type filter hook forward priority 0;
+      iifname near meta l4proto tcp ip dscp != cs6 drop
+      iifname near meta l4proto tcp ip6 dscp != cs6 drop
+      iifname far meta l4proto tcp ip dscp != cs5 drop
+      iifname far meta l4proto tcp ip6 dscp != cs5 drop; }`,
+      );
+      for (const target of ['10.0.2.2', 'fd00:2::2']) {
+        const large = [target, '--control-dscp', 'cs6', '-s', '2000'];
+        expect(client([...large, '-L', '0.2', '--dont-fragment']).summary).toMatchObject({
+          received: 0,
+          warnings: [expect.stringMatching(/^20 probes could not be sent \(EMSGSIZE\).*lower -s/)],
+        });
+        expect(client(large).summary.received).toBe(20);
+      }
+    });
+
     const TRANSLATION = `chain out { type nat hook postrouting priority 100;
     oifname far meta l4proto udp masquerade to :2000-2100
     oifname far masquerade; }`;
@@ -145,6 +183,90 @@ describe.skipIf(lacksNamespaces() || lacks('nft', 'tshark'))(
         warnings: [expect.stringMatching(/^2 probes could not be sent \(EPERM\)/)],
       });
     });
+  },
+);
+
+describe.skipIf(lacksNamespaces())('between two hosts with two links (needs root and the addon)', () => {
+  /** The far host has 10.0.9.1, and the near host's route to it is by the first link. */
+  async function linked(serverArgs: string[], options = {}) {
+    const net = new TestNetwork(onTestFinished);
+    const [near, far] = [net.host('near'), net.host('far')];
+    net.link([near, 'one', '10.0.1.1/24'], [far, 'one', '10.0.1.2/24', '10.0.1.3/24']);
+    net.link([near, 'two_b', '10.0.2.1/24', 'fe80::1/64'], [far, 'two_b', '10.0.2.2/24', 'fe80::2/64']);
+    far.ip('address add 10.0.9.1/32 dev lo');
+    near.ip('route add 10.0.9.1 via 10.0.1.2 metric 1', 'route add 10.0.9.1 via 10.0.2.2 metric 2');
+    const server = start(...far.hopstamp(['twamp', 'server', ...serverArgs]), options);
+    await server.says(/ on \S+:862/);
+    function client(...args: string[]) {
+      const { stdout, stderr } = run(
+        ...near.hopstamp(['twamp', 'client', '-c', '3', '-i', '0f', '--json', '-q', ...args]),
+      );
+      return stdout ? JSON.parse(stdout) : stderr;
+    }
+    return { client, far };
+  }
+  const from = (address: string) => ({
+    received: 3,
+    source: expect.stringContaining(`${address}:`),
+    warnings: [],
+  });
+
+  it.each([[[]], [['--light']]])(
+    '-B binds both ends to an interface, and any name is a zone, with %j',
+    async (flags) => {
+      const { client } = await linked(['-B', 'two_b', ...flags]);
+      expect(client('10.0.9.1', '-B', 'two_b', ...flags)).toMatchObject(from('10.0.2.1'));
+      expect(client('FE80:0::2%two_b', '-S', 'two_b', ...flags)).toMatchObject({ received: 3, warnings: [] });
+      expect(JSON.stringify(client('10.0.9.1', '-L', '0.2', ...flags))).toMatch(
+        /nothing (listens|came back)/,
+      );
+      expect(client('10.0.9.1', '-B', 'three', ...flags)).toMatch(/no such interface or VRF/);
+    },
+  );
+
+  it('a Light reflector without the addon answers from the address that was probed, a new one too', async () => {
+    const { client, far } = await linked(['--light'], { env: { ...process.env, HOPSTAMP_NO_ADDON: '1' } });
+    for (const target of ['10.0.1.3', 'fe80::2%two_b'])
+      expect(client(target, '--light')).toMatchObject({ received: 3, warnings: [] });
+    far.ip('address add 10.0.1.4/24 dev one');
+    await until(() => client('10.0.1.4', '--light').warnings.length === 0);
+  });
+});
+
+it.skipIf(lacksNamespaces() || lacks('python3'))(
+  'takes IPv6 replies with a zero checksum when told to, and otherwise says so (needs root, the addon and python3)',
+  async () => {
+    const host = new TestNetwork(onTestFinished).host('alone');
+    const reflector = `
+import socket
+s = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
+s.setsockopt(socket.IPPROTO_UDP, 101, 1)  # UDP_NO_CHECK6_TX
+s.bind(('::1', 862))
+print('ready', flush=True)
+for _ in range(6):
+    probe, sender = s.recvfrom(99)
+    s.sendto(probe[:16] + probe[4:12] + probe[:14], sender)`;
+    await start(...host.command('python3', ['-c', reflector])).says(/ready/);
+    const client = (...args: string[]) =>
+      JSON.parse(
+        run(
+          ...host.hopstamp([
+            'twamp',
+            'client',
+            '::1',
+            '--light',
+            '-c',
+            '3',
+            '-i',
+            '0f',
+            '--json',
+            '-q',
+            ...args,
+          ]),
+        ).stdout,
+      );
+    expect(client().warnings).toEqual([expect.stringMatching(/dropped 3 IPv6 packets.*--zero-checksum/)]);
+    expect(client('--zero-checksum').received).toBe(3);
   },
 );
 

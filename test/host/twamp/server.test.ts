@@ -185,6 +185,11 @@ describe('a session', () => {
     await dropped(server, 'outsideSession', 2);
     // By the client's clock, which is ahead of ours, the session has started.
     expect((await sender.ask(probeAt(61), port)).readUInt32BE(24)).toBe(61);
+    // The same by PTP's format, whose seconds count from 1970.
+    const ptpAt = (time: number) => probeAt(time - 2_208_988_800 + 2 ** 32).fill(hex('4001'), 12, 14);
+    sender.send(ptpAt(1), port);
+    await dropped(server, 'outsideSession', 3);
+    expect(await sender.ask(ptpAt(100), port)).toHaveLength(41);
     server.pass(60);
     expect((await sender.ask(probeAt(0), port)).readUInt32BE(24)).toBe(0);
   });
@@ -293,6 +298,16 @@ describe('limits', () => {
       expect(server.counters().reflected).toBe(5);
     });
 
+    it('without dropping a sender that reads each reply into the buffer that it sends from', async () => {
+      const { server, sender, port } = await reflector();
+      let buffer = Buffer.alloc(64);
+      for (let sequence = 0; sequence < 3; sequence++) {
+        buffer.set(senderPacket(sequence, hex(''), NOW - BigInt(9 - sequence)));
+        buffer = await sender.ask(buffer, port);
+      }
+      expect(server.counters().reflected).toBe(3);
+    });
+
     it('against bouncing a packet with another reflector', async () => {
       const { server, sender, port } = await reflector();
       sender.send(reflectorPacket(await sender.ask(senderPacket(), port)), port);
@@ -305,6 +320,19 @@ describe('limits', () => {
 it('the Light reflector copies the sequence number, and answers 14 bytes with 41', async () => {
   const reply = await (await udpPeer()).ask(senderPacket(7), (await serveOnClock({ light: true })).port);
   expect(reply.fill(0, 12, 14)).toEqual(reflectorPacket(senderPacket(7), { received: NOW, estimate: 0 }));
+});
+
+it('goes on after a probe that it fails on, and says so', async () => {
+  let failures = 1;
+  const onReflected = () => {
+    if (failures-- > 0) throw new Error('a fault');
+  };
+  const [server, sender] = [await serve({ light: true }, { onReflected }), await udpPeer()];
+  for (const sequence of [0, 1]) await sender.ask(senderPacket(sequence), server.port);
+  expect([server.counters().dropped.internalError, server.events]).toEqual([
+    1,
+    [expect.stringContaining('a fault')],
+  ]);
 });
 
 it('gives up on a peer that asks and asks, and never reads', async () => {

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { serverAddress, portRange } from '../../../host/cli/twamp/twamp-flags';
+import { portRange, seconds, serverAddress } from '../../../host/cli/twamp/twamp-flags';
 import { addressText } from '../../../host/base/net/address-text';
 import { bytesOf } from '../../../host/twamp/sockets/addresses';
 import { parseDscp } from '../../../host/twamp/wire/dscp';
@@ -14,8 +14,8 @@ import { scratch } from '../../support/base/programs';
 import { estimateSeconds } from '../../support/twamp/twamp-packets';
 
 it("reads DSCPs as twping's manual lists them", () => {
-  const typed = ['ef', 'EF', 'af11', 'AF43', 'cs1', 'cs7', 'none', 'df', '46', '0x2e', '056', '0'];
-  expect(typed.map(parseDscp)).toEqual([46, 46, 10, 38, 8, 56, 0, 0, 46, 46, 46, 0]);
+  const typed = ['ef', 'EF', 'af11', 'AF43', 'cs1', 'cs7', 'none', 'df', '46', '0x2e', '056', '0', ' +46'];
+  expect(typed.map(parseDscp)).toEqual([46, 46, 10, 38, 8, 56, 0, 0, 46, 46, 46, 0, 46]);
   expect(['184', '64', 'af14', 'cs8', '-1', '08', '', 'constructor'].map(parseDscp)).toEqual(
     Array(8).fill(undefined),
   );
@@ -25,7 +25,9 @@ it('reads schedules as twping does', () => {
   const slots = parseSchedule('0.01f,1e,.5,1e-3F,0f');
   expect(slots.map((slot) => slot.seconds)).toEqual([0.01, 1, 0.5, 0.001, 0]);
   expect(slots.map((slot) => slot.exponential)).toEqual([false, true, true, false, false]);
-  expect(['', 'f', '1,', '-1', '10ms', '1e9'].map(parseSchedule)).toEqual(Array(6).fill(undefined));
+  expect(parseSchedule(' +2f,0x1.8p1f,3600').map((slot) => slot.seconds)).toEqual([2, 3, 3600]);
+  expect(['0', '1e3', ' .5'].map(seconds)).toEqual([0, 1000, 0.5]);
+  expect(['', 'f', '1,', '-1', '10ms', '1e10'].map(parseSchedule)).toEqual(Array(6).fill(undefined));
 });
 
 it('reads servers and port ranges', () => {
@@ -37,8 +39,9 @@ it('reads servers and port ranges', () => {
     { host: 'fe80::1%lo', port: 862 },
   ]);
   expect(['0', '5-9', '7'].map(portRange)).toEqual([false, { low: 5, high: 9 }, { low: 7, high: 7 }]);
+  expect(['0-0', '0-5', ' 5 - 9'].map(portRange)).toEqual([false, false, { low: 5, high: 9 }]);
   for (const text of ['a:0', 'a:65536', 'a:b', '']) expect(() => serverAddress(text)).toThrow();
-  for (const text of ['9-5', '0-5', '1-65536']) expect(() => portRange(text)).toThrow();
+  for (const text of ['9-5', '5-', '1-65536']) expect(() => portRange(text)).toThrow();
 });
 
 it('turns IPv6 addresses into bytes and back', () => {

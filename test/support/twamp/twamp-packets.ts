@@ -5,8 +5,19 @@ export const long = (value: number) => words(value >>> 16, value & 0xffff);
 export const quad = (value: bigint) => hex(BigInt.asUintN(64, value).toString(16).padStart(16, '0'));
 export const ntpOf = (unixMs: number) => ((BigInt(unixMs) + 2_208_988_800_000n) << 32n) / 1000n;
 
+export const ntpSpan = (us: number) => BigInt(Math.round((us / 1e6) * 2 ** 32));
+
 export const senderPacket = (sequence = 7, padding = hex(''), time = 0xdeadbeef_00c0ffeen) =>
   Buffer.concat([long(sequence), quad(time), hex('8a05'), padding]);
+
+/** A STAMP TLV (RFC 8972, 4). A number for `value` is that many zeros. */
+export function tlv(type: number, value: Buffer | number, flags = 0x80) {
+  const bytes = typeof value === 'number' ? Buffer.alloc(value) : value;
+  return Buffer.concat([Buffer.of(flags, type), words(bytes.length), bytes]);
+}
+
+export const stampPacket = (tlvs: Buffer[] = [], { sequence = 7, ssid = 0x1234 } = {}) =>
+  senderPacket(sequence, Buffer.concat([words(ssid), Buffer.alloc(28), ...tlvs]));
 
 /** What a reflector makes of `probe`. */
 export function reflectorPacket(probe: Buffer, fields = {}) {

@@ -18,14 +18,18 @@ export const clockOn = (
   after: (delayUs, action) => simulation.after(delayUs, action),
 });
 
-/** UDP on one end of a link, as if `hops` routers came before it. Every peer seems to be on loopback. */
-export function networkOn(end, clock, hops = 0) {
+/**
+ * UDP on one end of a link, as if `hops` routers came before it. Every peer seems to be on loopback.
+ * `alter` may change each datagram that arrives, or drop it by returning nothing.
+ */
+export function networkOn(end, clock, hops = 0, alter = (datagram) => datagram) {
   let nextPort = 40000;
   const listeners = new Map();
   end.listen((frame, atUs) => {
     const packet = Buffer.from(frame);
     const header = { address: LOCAL, port: packet.readUInt16BE(20), ttl: packet[8] - hops, tos: packet[1] };
-    listeners.get(packet.readUInt16BE(22))?.({ ...header, bytes: packet.subarray(28), atUs });
+    const datagram = alter({ ...header, bytes: packet.subarray(28), atUs });
+    if (datagram) listeners.get(packet.readUInt16BE(22))?.(datagram);
   });
   return {
     clock,
@@ -56,6 +60,25 @@ export async function measureIn(simulation: Simulation, network, options) {
   return { ...(await client.done)[0], probes };
 }
 
+/** Our Light client against a reflector that the test writes. `send` takes a reply and its delay. */
+export function scripted(reflect: (probe: Buffer, send, sequence: number) => void, options = {}) {
+  const simulation = new Simulation();
+  const link = new MockLink(simulation);
+  link.far.listen((frame) => {
+    const probe = Buffer.from(frame).subarray(28);
+    const send = (reply: Buffer, us = 1000, header = {}) =>
+      simulation.after(us, () =>
+        link.far.send(udpPacket(reply, { fromPort: 862, toPort: 40000, ...header })),
+      );
+    reflect(probe, send, probe.readUInt32BE(0));
+  });
+  return measureIn(simulation, networkOn(link.near, clockOn(simulation)), {
+    light: true,
+    count: 10,
+    ...options,
+  });
+}
+
 /** Our client against our server, over a link with these impairments. */
 export async function simulate({
   link: impairments = {},
@@ -64,13 +87,17 @@ export async function simulate({
   serverClock = {},
   startsAt,
   seed,
+  alterProbe,
+  alterReply,
 } = {}) {
   const simulation = new Simulation({ startsAt, seed });
   const link = new MockLink(simulation, { delayUs: 1000, ...impairments });
   const packets = { forward: [], reverse: [] };
   for (const way of ['forward', 'reverse']) link[way].tap((packet) => packets[way].push(Buffer.from(packet)));
-  const { port } = await serve(server, { network: networkOn(link.far, clockOn(simulation, serverClock), 3) });
-  const summary = await measureIn(simulation, networkOn(link.near, clockOn(simulation), 5), {
+  const { port } = await serve(server, {
+    network: networkOn(link.far, clockOn(simulation, serverClock), 3, alterProbe),
+  });
+  const summary = await measureIn(simulation, networkOn(link.near, clockOn(simulation), 5, alterReply), {
     port,
     ...client,
   });

@@ -1,8 +1,10 @@
 import { z } from 'zod';
 import { parseFile } from '../base/capture/read-capture';
 import { validate } from '../base/config/json-file';
+import { CLOCK_CHOICES } from '../passive/clocks/reconcile';
+import type { ClockChoice } from '../passive/clocks/reconcile';
 import { Collector } from '../passive/ipfix/collector';
-import { exportParser } from '../passive/ipfix/ipfix-file';
+import { ExportReader } from '../passive/ipfix/ipfix-file';
 import { listen } from '../passive/ipfix/listener';
 import type { ListenOptions, Listener } from '../passive/ipfix/listener';
 import { fieldsOf } from '../passive/ipfix/values';
@@ -35,12 +37,14 @@ function collectorFor(onRecord: (record: IpfixRecord) => void, { onProblem }: On
 export async function* readIpfix(path: string, options: OnProblem = {}): AsyncGenerator<IpfixRecord> {
   const records: IpfixRecord[] = [];
   const collector = collectorFor((record) => records.push(record), options);
-  const steps = parseFile(path, (name, start) => exportParser(name, start, collector), options);
+  const reader = new ExportReader(collector, options);
+  const steps = parseFile(path, reader.parser, options);
   try {
     while (!(await steps.next()).done) yield* records.splice(0);
   } finally {
     await steps.return(undefined);
   }
+  reader.end(path);
   collector.end();
   yield* records;
 }
@@ -59,6 +63,8 @@ export interface OneWayOptions extends OnProblem {
   /** How far the monitor's clock is ahead of the reference's, and how far they may differ after that. */
   clockOffsetSeconds?: number;
   clockErrorSeconds?: number;
+  /** Whether the clocks are fitted from the traffic: by default only when they need it, and no offset is given. */
+  clocks?: ClockChoice;
   filter?: Filter;
 }
 
@@ -68,8 +74,9 @@ const timesSchema = z.strictObject({
     .number()
     .min(-(2 ** 32))
     .max(2 ** 32)
-    .default(0),
+    .optional(),
   clockErrorSeconds: z.number().min(0).max(3600).optional(),
+  clocks: z.enum(CLOCK_CHOICES).optional(),
 });
 
 /** One-way delay and loss between two captures or IPFIX files. */
@@ -79,7 +86,7 @@ export async function oneWayDelay(
   options: OneWayOptions = {},
 ): Promise<DelaySummary> {
   const { filter = {}, onProblem, ...times } = options;
-  const matcher = new Matcher(validate(timesSchema, times, () => 'oneWayDelay'));
+  const matcher = new Matcher({ ...validate(timesSchema, times, () => 'oneWayDelay'), recorded: true });
   await matchFiles(reference, monitor, matcher, { meter: { filter }, onProblem });
   const summary = matcher.finish();
   for (const warning of matcher.warnings(summary)) onProblem?.(warning);

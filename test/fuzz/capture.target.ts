@@ -2,7 +2,8 @@
 import assert from 'node:assert';
 import { HopstampError } from '../../host/base/errors';
 import { Exporter } from '../../host/passive/records/exporter';
-import { Meter, captureMeter } from '../../host/passive/meter/meter';
+import { CaptureMeter } from '../../host/passive/meter/capture-meter';
+import { Meter } from '../../host/passive/meter/meter';
 import { ID_FUNCTIONS } from '../../host/passive/meter/observation';
 import { ethernet, ipv6, numbered, pcap, pcapngBlocks, steady } from '../support/base/captures';
 import { hex, ipv4, udp } from '../support/base/packets';
@@ -15,7 +16,7 @@ export function fuzz(data: Buffer) {
     idFunction: ID_FUNCTIONS[choice % 3],
     payloadBytes: choice % 65,
   });
-  const parser = captureMeter('fuzz', meter);
+  const parser = new CaptureMeter(meter).parser('fuzz');
   try {
     for (let at = 0; at < file.length; at += 1 + 8 * choice)
       parser.push(file.subarray(at, at + 1 + 8 * choice));

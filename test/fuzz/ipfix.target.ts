@@ -2,7 +2,7 @@
 import assert from 'node:assert';
 import { summaryLines } from '../../host/cli/passive/delay-table';
 import { HopstampError } from '../../host/base/errors';
-import { exportParser } from '../../host/passive/ipfix/ipfix-file';
+import { ExportReader } from '../../host/passive/ipfix/ipfix-file';
 import { Matcher } from '../../host/passive/match/matcher';
 import { OUTCOMES } from '../../host/passive/match/results';
 import { isoTime } from '../../host/base/clocks/iso-time';
@@ -13,29 +13,39 @@ import { asCapturedExport, collecting, exported, ipfixMessage, ipfixSet } from '
 export function fuzz(data: Buffer) {
   const matcher = new Matcher({
     mostPending: 16,
+    recorded: data.length % 2 === 0,
     onPacket: ({ seconds, nanoseconds }) => isoTime(seconds, nanoseconds),
   });
   const { collector } = collecting({
     sinkFor: (domain) => (domain & 1 ? matcher.reference : matcher.monitor),
   });
   try {
-    const parser = exportParser('fuzz', data, collector);
+    const reader = new ExportReader(collector);
+    const parser = reader.parser('fuzz', data);
     for (let at = 0; at < data.length; at += 300) {
       parser.push(data.subarray(at, at + 300));
       matcher.advance();
     }
     parser.finish();
+    reader.end('fuzz');
   } catch (error) {
     if (!(error instanceof HopstampError)) throw error;
   }
   collector.end();
   const summary = matcher.finish();
-  assert.equal(
-    OUTCOMES.reduce((sum, outcome) => sum + summary[outcome], 0),
-    summary.packets.reference,
-  );
+  const sum = (counts) => OUTCOMES.reduce((total, outcome) => total + counts[outcome], 0);
+  const { reference, monitor } = summary.packets;
+  assert(sum(summary) <= reference && sum(summary.reverse) <= monitor);
+  // With no copies to hide behind another packet's result, each of the reference's is counted once.
+  if (summary.reverse.ambiguous + summary.reverse.duplicates + summary.ambiguous === 0)
+    assert.equal(sum(summary) + summary.reverse.matched + summary.reverse.referenceOnly, reference);
   const text = [
-    ...summaryLines(summary, matcher.results.byClass(), matcher.results.byFlow(), 10),
+    ...summaryLines(summary, {
+      classes: matcher.results.byClass(),
+      flows: matcher.results.byFlow(),
+      mostFlows: 10,
+      byTraits: false,
+    }),
     ...matcher.warnings(summary),
   ];
   assert.doesNotMatch(text.filter((line) => !line.includes('filter')).join(), /NaN|undefined|Infinity/);

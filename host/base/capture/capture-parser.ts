@@ -18,11 +18,33 @@ export interface CapturedPacket {
   timed: boolean;
   unixSeconds: number;
   nanoseconds: number;
+  /** The interface's place in a pcapng section, or the kernel's index for it where the link header has one. */
+  interfaceNumber: number;
+  /** Empty when the capture does not say. */
+  interfaceName: string;
+  /**
+   * Differs between two sightings of one packet in one capture, as on a bridge and its port. It is ONLY_TAP
+   * when the capture has a single view of the network, and UNKNOWN_TAP when its views cannot be told apart.
+   */
+  tap: number;
+}
+
+export const ONLY_TAP = 0;
+export const UNKNOWN_TAP = -1;
+
+/** Packets that the capturing program or its kernel failed to save. */
+export interface CaptureDrops {
+  packets: number;
+  interfaceNumber: number;
+  interfaceName: string;
+  /** Whether they came just before the next packet. Otherwise they came at any time since the last report. */
+  beforeNextPacket: boolean;
 }
 
 /** A record or block that claims to be longer is taken for damage. */
 const MOST_RECORD_BYTES = 16 << 20;
 const MOST_INTERFACES = 4096;
+const MOST_NAME_BYTES = 256;
 /** Up to this rate, a tick count can be split without BigInt. */
 const MOST_QUICK_TICKS = 2 ** 30;
 
@@ -33,6 +55,9 @@ interface CaptureInterface {
   /** The same, or 0 when that is over MOST_QUICK_TICKS. */
   quickTicks: number;
   offsetSeconds: number;
+  name: string;
+  /** How many drops have been reported so far. */
+  drops: number;
 }
 
 export function emptyPacket(): CapturedPacket {
@@ -47,7 +72,22 @@ export function emptyPacket(): CapturedPacket {
     timed: true,
     unixSeconds: 0,
     nanoseconds: 0,
+    interfaceNumber: 0,
+    interfaceName: '',
+    tap: ONLY_TAP,
   };
+}
+
+export function startsAsCapture(start: Buffer): boolean {
+  const magics: number[] = [formats.BLOCK_SECTION, ...Object.values(formats.PCAP_MAGIC)];
+  return (
+    start.length >= 4 && (magics.includes(start.readUInt32LE(0)) || magics.includes(start.readUInt32BE(0)))
+  );
+}
+
+/** Up to the first zero byte, if there is one. */
+export function textAt(bytes: Buffer, at: number, length: number): string {
+  return bytes.toString('utf8', at, at + length).split('\0', 1)[0]!;
 }
 
 export class CaptureParser extends RecordSplitter {
@@ -61,6 +101,7 @@ export class CaptureParser extends RecordSplitter {
   constructor(
     private readonly name: string,
     private readonly onPacket: (packet: CapturedPacket) => void,
+    private readonly onDrops?: (drops: CaptureDrops) => void,
   ) {
     super();
   }
@@ -128,6 +169,7 @@ export class CaptureParser extends RecordSplitter {
     const carry = nanoseconds < 1e9 ? 0 : Math.floor(nanoseconds / 1e9);
     this.packet.unixSeconds = this.u32(at) + carry;
     this.packet.nanoseconds = nanoseconds - carry * 1e9;
+    this.packet.tap = ONLY_TAP;
     this.emit(at + formats.PCAP_RECORD_BYTES, this.u32(at + 8), this.u32(at + 12));
   }
 
@@ -143,6 +185,7 @@ export class CaptureParser extends RecordSplitter {
     if (this.u32(end) !== end + 4 - at) this.damaged('the two lengths of a block differ');
     if (type === formats.BLOCK_SECTION) this.interfaces = [];
     else if (type === formats.BLOCK_INTERFACE) this.readInterface(at + 8, end);
+    else if (type === formats.BLOCK_STATISTICS) this.readStatistics(at + 8, end);
     else if (type === formats.BLOCK_SIMPLE_PACKET) {
       if (at + 12 > end) this.damaged('a short packet block');
       const wireBytes = this.u32(at + 8);
@@ -152,8 +195,56 @@ export class CaptureParser extends RecordSplitter {
       if (at + 28 > end || at + 28 + this.u32(at + 20) > end) this.damaged('a packet longer than its block');
       const index = type === formats.BLOCK_ENHANCED_PACKET ? this.u32(at + 8) : this.u16(at + 8);
       this.setTime(this.useInterface(index, true), this.u32(at + 12), this.u32(at + 16));
-      this.emit(at + 28, this.u32(at + 20), this.u32(at + 24));
+      const length = this.u32(at + 20);
+      const optionsAt = at + 28 + ((length + 3) & ~3);
+      if (type === formats.BLOCK_OBSOLETE_PACKET) {
+        // All ones means that the count is not known.
+        this.reportDrops(index, this.u16(at + 10) % 0xffff, true);
+      } else if (optionsAt < end) {
+        this.reportDrops(index, this.sumOfOptions(optionsAt, end, [formats.OPTION_DROP_COUNT]), true);
+      }
+      this.emit(at + 28, length, this.u32(at + 24));
     }
+  }
+
+  private readStatistics(start: number, end: number): void {
+    const index = start + 12 <= end ? this.u32(start) : -1;
+    const source = this.interfaces[index];
+    if (!source) return;
+    const codes = [formats.OPTION_INTERFACE_DROPS, formats.OPTION_SYSTEM_DROPS];
+    this.reportDrops(index, this.sumOfOptions(start + 12, end, codes) - source.drops, false);
+  }
+
+  private reportDrops(interfaceNumber: number, packets: number, beforeNextPacket: boolean): void {
+    if (packets <= 0) return;
+    const source = this.interfaces[interfaceNumber]!;
+    source.drops += packets;
+    this.onDrops?.({ packets, interfaceNumber, interfaceName: source.name, beforeNextPacket });
+  }
+
+  private eachOption(
+    start: number,
+    end: number,
+    use: (code: number, at: number, length: number) => void,
+  ): void {
+    for (let at = start; at + 4 <= end;) {
+      const [code, length] = [this.u16(at), this.u16(at + 2)];
+      at += 4;
+      if (code === 0 || at + length > end) break;
+      use(code, at, length);
+      at += (length + 3) & ~3;
+    }
+  }
+
+  /** Of 64-bit counters. One that is all ones, or otherwise past belief, is not known. */
+  private sumOfOptions(start: number, end: number, codes: number[]): number {
+    let sum = 0;
+    this.eachOption(start, end, (code, at, length) => {
+      if (length !== 8 || !codes.includes(code)) return;
+      const count = Number(this.packet.view.getBigUint64(at, this.littleEndian));
+      if (count < 2 ** 48) sum += count;
+    });
+    return sum;
   }
 
   private setTime(
@@ -180,6 +271,9 @@ export class CaptureParser extends RecordSplitter {
     const source = this.interfaces[index] ?? this.damaged('a packet on an unknown interface');
     this.packet.linkType = source.linkType;
     this.packet.timed = timed;
+    this.packet.interfaceNumber = index;
+    this.packet.interfaceName = source.name;
+    this.packet.tap = this.interfaces.length > 1 ? index + 1 : ONLY_TAP;
     return source;
   }
 
@@ -191,18 +285,18 @@ export class CaptureParser extends RecordSplitter {
       snapBytes: this.u32(start + 4),
       ticksPerSecond: 1_000_000n,
       offsetSeconds: 0,
+      name: '',
+      drops: 0,
     };
-    for (let at = start + 8; at + 4 <= end;) {
-      const [code, length] = [this.u16(at), this.u16(at + 2)];
-      at += 4;
-      if (code === 0 || at + length > end) break;
+    this.eachOption(start + 8, end, (code, at, length) => {
       if (code === formats.OPTION_TIME_RESOLUTION && length === 1) {
         found.ticksPerSecond = (bytes[at]! & 0x80 ? 2n : 10n) ** BigInt(bytes[at]! & 0x7f);
       } else if (code === formats.OPTION_TIME_OFFSET && length === 8) {
         found.offsetSeconds = Number(view.getBigInt64(at, this.littleEndian));
+      } else if (code === formats.OPTION_INTERFACE_NAME) {
+        found.name = textAt(bytes, at, Math.min(length, MOST_NAME_BYTES));
       }
-      at += (length + 3) & ~3;
-    }
+    });
     if (found.ticksPerSecond > 1_000_000n) this.hasNanoseconds = true;
     const quickTicks = found.ticksPerSecond <= MOST_QUICK_TICKS ? Number(found.ticksPerSecond) : 0;
     this.interfaces.push({ ...found, quickTicks });

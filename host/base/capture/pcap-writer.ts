@@ -1,4 +1,4 @@
-// Classic pcap and pcapng, both of raw IP.
+// Classic pcap and pcapng, of raw IP unless an interface says otherwise.
 import { splitUnixNs } from '../clocks/unix';
 import * as formats from './formats';
 
@@ -29,22 +29,38 @@ function block(type: number, ...parts: Uint8Array[]): Buffer {
   return Buffer.concat([littleEndian(type, length), body, padding, littleEndian(length)]);
 }
 
-/** One section with one interface, timed in nanoseconds. */
-export function pcapngHeader(): Buffer {
-  const nanosecondResolution = littleEndian(formats.OPTION_TIME_RESOLUTION | (1 << 16), 9, 0);
-  return Buffer.concat([
-    block(formats.BLOCK_SECTION, littleEndian(formats.BYTE_ORDER_MAGIC, 1, -1, -1)),
-    block(formats.BLOCK_INTERFACE, littleEndian(formats.LINK_RAW, SNAP_BYTES), nanosecondResolution),
-  ]);
+export function pcapngSection(): Buffer {
+  return block(formats.BLOCK_SECTION, littleEndian(formats.BYTE_ORDER_MAGIC, 1, -1, -1));
 }
 
-export function pcapngRecord(packet: Uint8Array, unixNs: bigint): Buffer {
-  const head = littleEndian(
-    0,
-    Number(unixNs >> 32n),
-    Number(unixNs & 0xffffffffn),
-    packet.length,
-    packet.length,
+/** An interface that is timed in nanoseconds. A snap length of 0 is no limit. */
+export function pcapngInterface(linkType: number, snapBytes: number, name = ''): Buffer {
+  const text = Buffer.from(name);
+  const nameOption = [
+    littleEndian(formats.OPTION_INTERFACE_NAME | (text.length << 16)),
+    text,
+    Buffer.alloc(-text.length & 3),
+  ];
+  return block(
+    formats.BLOCK_INTERFACE,
+    littleEndian(linkType, snapBytes),
+    ...(name ? nameOption : []),
+    littleEndian(formats.OPTION_TIME_RESOLUTION | (1 << 16), 9, 0),
   );
+}
+
+/** One section with one interface. */
+export function pcapngHeader(): Buffer {
+  return Buffer.concat([pcapngSection(), pcapngInterface(formats.LINK_RAW, SNAP_BYTES)]);
+}
+
+export function pcapngRecord(
+  packet: Uint8Array,
+  unixNs: bigint,
+  interfaceNumber = 0,
+  wireBytes = packet.length,
+): Buffer {
+  const [high, low] = [Number(unixNs >> 32n), Number(unixNs & 0xffffffffn)];
+  const head = littleEndian(interfaceNumber, high, low, packet.length, wireBytes);
   return block(formats.BLOCK_ENHANCED_PACKET, head, packet);
 }

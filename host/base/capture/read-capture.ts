@@ -1,9 +1,9 @@
 // Streams a file through a parser.
 import { closeSync, createReadStream, openSync, readSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { Readable, addAbortSignal, pipeline } from 'node:stream';
-import { constants, createGunzip } from 'node:zlib';
-import { HopstampError, fileError, messageOf } from '../errors';
+import { addAbortSignal } from 'node:stream';
+import { HopstampError, fileError } from '../errors';
+import { compressionOf, unpacked } from './compression';
 
 const CHUNK_BYTES = 1 << 18;
 /** Enough to tell one format from another. */
@@ -28,8 +28,6 @@ export function inputName(path: string): string {
   return path === '-' ? 'standard input' : path;
 }
 
-const isGzip = (start: Buffer): boolean => start[0] === 0x1f && start[1] === 0x8b;
-
 /** A pipe may give its first bytes one by one, so they are put together. */
 async function* withWholeMagic(
   chunks: AsyncIterable<Buffer>,
@@ -47,39 +45,46 @@ async function* withWholeMagic(
   if (start?.length) yield start;
 }
 
-/** The bytes of a file, or of standard input for "-", unpacked if they are gzip. */
-async function* fileChunks(path: string, { signal, onRead }: ReadOptions = {}): AsyncGenerator<Buffer> {
+/** The bytes of a file, or of standard input for "-", as they are stored. */
+export async function* storedChunks(path: string, { signal, onRead }: ReadOptions): AsyncGenerator<Buffer> {
   const stream = path === '-' ? process.stdin : createReadStream(path, { highWaterMark: CHUNK_BYTES });
   try {
-    const source = withWholeMagic(signal ? addAbortSignal(signal, stream) : stream, onRead);
+    yield* withWholeMagic(signal ? addAbortSignal(signal, stream) : stream, onRead);
+  } catch (error) {
+    if (!signal?.aborted) throw fileError('read', inputName(path), error);
+  } finally {
+    stream.destroy();
+  }
+}
+
+/** The same, unpacked if they are compressed. */
+async function* fileChunks(path: string, name: string, options: ReadOptions): AsyncGenerator<Buffer> {
+  const source = storedChunks(path, options);
+  try {
     const first = await source.next();
     if (first.done) return;
     const all = (async function* (): AsyncGenerator<Buffer> {
       yield first.value;
       yield* source;
     })();
-    if (!isGzip(first.value)) {
-      yield* all;
-      return;
-    }
-    // A sync flush gives what a cut-off file holds, instead of an error.
-    const gunzip = createGunzip({ chunkSize: CHUNK_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
-    yield* withWholeMagic(pipeline(Readable.from(all, { highWaterMark: 1 }), gunzip, () => undefined));
-  } catch (error) {
-    if (signal?.aborted) return;
-    if (!(error as NodeJS.ErrnoException).code?.startsWith('Z_'))
-      throw fileError('read', inputName(path), error);
-    throw new HopstampError(`${inputName(path)} is damaged gzip (${messageOf(error)}); copy it again`);
+    const compression = compressionOf(first.value);
+    const onCutOff = (): void => {
+      if (!options.signal?.aborted) options.onProblem?.(cutOffText(name));
+    };
+    yield* compression ? withWholeMagic(unpacked(compression, name, all, onCutOff)) : all;
   } finally {
-    stream.destroy();
+    await source.return(undefined);
   }
 }
+
+const cutOffText = (name: string): string =>
+  `${name} is cut off; all before its last, partial record was used`;
 
 /**
  * As `fileChunks`, but a plain file is read into one buffer over and over. The matcher makes so little garbage
  * that spent buffers would otherwise pile up between collections.
  */
-async function* transientChunks(path: string, options: ReadOptions): AsyncGenerator<Buffer> {
+async function* transientChunks(path: string, name: string, options: ReadOptions): AsyncGenerator<Buffer> {
   const buffer = Buffer.alloc(CHUNK_BYTES);
   let descriptor: number | undefined;
   const read = (): Buffer => {
@@ -92,8 +97,8 @@ async function* transientChunks(path: string, options: ReadOptions): AsyncGenera
   try {
     const isFile = path !== '-' && (await stat(path).catch(() => undefined))?.isFile();
     let chunk = isFile ? read() : undefined;
-    if (!chunk || isGzip(chunk)) {
-      yield* fileChunks(path, options);
+    if (!chunk || compressionOf(chunk)) {
+      yield* fileChunks(path, name, options);
       return;
     }
     for (; chunk.length > 0 && !options.signal?.aborted; chunk = read()) {
@@ -112,15 +117,14 @@ export async function* parseFile(
   path: string,
   choose: (name: string, start: Buffer) => ChunkParser,
   options: ReadOptions = {},
+  name = inputName(path),
 ): AsyncGenerator<void> {
-  const name = inputName(path);
   let parser: ChunkParser | undefined;
-  for await (const chunk of transientChunks(path, options)) {
+  for await (const chunk of transientChunks(path, name, options)) {
     (parser ??= choose(name, chunk)).push(chunk);
     yield;
   }
   if (options.signal?.aborted) return;
   if (!parser) throw new HopstampError(`${name} is empty; check the file`);
-  if (parser.finish())
-    options.onProblem?.(`${name} is cut off; all before its last, partial record was used`);
+  if (parser.finish()) options.onProblem?.(cutOffText(name));
 }

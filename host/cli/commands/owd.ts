@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { expandPath } from '../../base/capture/file-set';
+import { HopstampError } from '../../base/errors';
 import { checkProfile } from '../../passive/records/exporter';
 import { matchFiles } from '../../passive/match/match-files';
 import { addExamples } from '../terminal/arguments';
@@ -10,6 +12,7 @@ import {
   addExportFlags,
   addMatchFlags,
   addSelectionFlags,
+  checkNotAnInput,
   closeExport,
   keepPace,
   meterOptions,
@@ -17,12 +20,24 @@ import {
 } from '../passive/passive-flags';
 import type { ExportFlags, MatchFlags, SelectionFlags } from '../passive/passive-flags';
 
-type Flags = FormatFlags & MatchFlags & SelectionFlags & ExportFlags;
+interface Flags extends FormatFlags, MatchFlags, SelectionFlags, ExportFlags {
+  interface?: string;
+  referenceInterface?: string;
+  monitorInterface?: string;
+  writeLost?: string;
+}
 
-async function runOwd(reference: string, monitor: string, flags: Flags): Promise<void> {
+async function runOwd(reference: string, monitor: string, flags: Flags, { args }: Command): Promise<void> {
+  if (args.length > 2)
+    throw new HopstampError(
+      `owd takes two inputs, and was given ${args.length}; for a set of files, put its pattern in quotes, as in 'near*.pcap'`,
+    );
   const meter = meterOptions(flags);
   checkProfile(flags.profile, flags.id);
-  const inputs = [reference, monitor];
+  const inputs = [reference, monitor].flatMap(expandPath);
+  if (flags.writeLost === '-')
+    throw new HopstampError('a capture cannot share standard output with text; give --write-lost a file');
+  checkNotAnInput(flags.writeLost, inputs);
   const work = new FileWork(inputs, flags.json ?? flags.csv ?? flags.packets);
   const { signal, onRead, onProblem } = work;
   const exporter = await openExport(flags, { records: 'delays', inputs, live: false, onProblem });
@@ -30,6 +45,8 @@ async function runOwd(reference: string, monitor: string, flags: Flags): Promise
   try {
     await matchFiles(reference, monitor, run.matcher, {
       ...{ meter, signal, onRead, onProblem },
+      interfaces: [flags.referenceInterface ?? flags.interface, flags.monitorInterface ?? flags.interface],
+      lostPath: flags.writeLost,
       enterprise: flags.enterprise,
       lifetimeSeconds: flags.flowLifetime,
       pause: () => Promise.all([keepPace(exporter), work.outputDrained()]),
@@ -43,16 +60,26 @@ async function runOwd(reference: string, monitor: string, flags: Flags): Promise
 
 export function define(command: Command): void {
   command
-    .description('one-way delay and loss, from captures or IPFIX files taken at two points')
-    .argument('<reference>', 'taken nearer the source; - for standard input')
-    .argument('<monitor>', 'taken nearer the destination')
+    .description('measure one-way delay and loss, in each direction, from captures taken at two points')
+    .argument(
+      '<reference>',
+      'one point: a capture or IPFIX file, a folder or quoted pattern of them, or - for standard input',
+    )
+    .argument('<monitor>', 'the other point. Traffic from the reference to the monitor is called forward')
+    .allowExcessArguments()
     .action(runOwd);
   addMatchFlags(addFormatFlags(command));
+  command
+    .option('--write-lost <file>', 'save the lost packets as a pcapng capture')
+    .option('-I, --interface <name>', 'read only this interface of both captures, by name or number')
+    .option('--reference-interface <name>', "read only this interface of the reference's capture")
+    .option('--monitor-interface <name>', "read only this interface of the monitor's capture");
   addSelectionFlags(command);
   addExportFlags(command, 'delays');
   addExamples(
     command,
-    'owd near.pcap far.pcapng.gz --source 10.0.1.0/24',
+    'owd near.pcap far.pcap',
+    "owd 'near-*.pcap.zst' far.pcapng --write-lost lost.pcapng",
     'owd near.ipfix far.ipfix --clock-offset 0.25 --csv',
   );
 }

@@ -5,15 +5,16 @@ import { describeFlow, dscpOf, flowText, versionOf } from '../../passive/meter/f
 import { Matcher } from '../../passive/match/matcher';
 import { meterSettings } from '../../passive/meter/meter';
 import type { MeterSettings, Observation } from '../../passive/meter/observation';
-import { OUTCOMES } from '../../passive/match/results';
-import type { IntervalResult, Outcome } from '../../passive/match/results';
+import { DIRECTIONS, OUTCOMES } from '../../passive/match/results';
+import type { Counted, Direction, IntervalResult, Outcome } from '../../passive/match/results';
+import { MONITOR, REFERENCE, SIDE_NAMES } from '../../passive/pairing/pair';
 import { roundTo } from '../../base/stats/samples';
 import { isoTime } from '../../base/clocks/iso-time';
-import { delayHeading, delayRow, flowRows, summaryLines } from './delay-table';
+import { captureLines, delayHeading, flowRows, summaryLines, twoWayRows } from './delay-table';
 import { decimalsFor, milliseconds } from '../terminal/format';
 import { LineBatch } from '../terminal/line-batch';
 import { LiveView, Sparkline } from '../terminal/live-view';
-import { EXIT_NO_REPLY, csvLine, print, warn } from '../terminal/output';
+import { EXIT_NO_REPLY, csvLine, notice, print, printedWarnings, warn } from '../terminal/output';
 import type { FormatFlags } from '../terminal/output';
 import type { MatchFlags } from './passive-flags';
 
@@ -28,7 +29,7 @@ export class DelayRun {
   readonly view = new LiveView(() => this.liveLines());
   private readonly lines = new LineBatch();
   private readonly sparkline = new Sparkline(SPARKLINE_SECONDS);
-  private readonly observe: ReturnType<Metrics['delays']> | undefined;
+  private readonly observe: Record<Direction, ReturnType<Metrics['delays']>> | undefined;
   private readonly exporter: Exporter | undefined;
   private latest: IntervalResult | undefined;
   private exported: MeterSettings | undefined;
@@ -48,6 +49,8 @@ export class DelayRun {
       windowSeconds: flags.window,
       clockOffsetSeconds: flags.clockOffset,
       clockErrorSeconds: flags.clockError,
+      clocks: flags.clocks,
+      recorded: !live,
       onPacket: perPacket ? (...result) => this.onPacket(...result) : undefined,
       onInterval:
         flags.json || (live && !flags.csv && !flags.packets)
@@ -55,10 +58,15 @@ export class DelayRun {
           : undefined,
       onFlowRetired: live ? (flow) => flags.json && this.json('flow', flow) : undefined,
     });
-    this.observe = metrics?.delays('one_way_delay', 'Delay from the reference to the monitor', ['dscp']);
+    this.observe = metrics && {
+      forward: metrics.delays('one_way_delay', 'Delay from the reference to the monitor', ['dscp']),
+      reverse: metrics.delays('one_way_reverse_delay', 'Delay from the monitor to the reference', ['dscp']),
+    };
     if (metrics) this.addMetrics(metrics);
     if (flags.csv)
-      this.lines.add(csvLine(['time', 'outcome', 'delayUs', 'errorUs', 'duplicates', 'id', ...FLOW_COLUMNS]));
+      this.lines.add(
+        csvLine(['time', 'outcome', 'delayUs', 'errorUs', 'duplicates', 'id', ...FLOW_COLUMNS, 'direction']),
+      );
   }
 
   /** For live input: decides what can be decided, and sends the delay records that have been gathered. */
@@ -77,12 +85,22 @@ export class DelayRun {
     if (flags.json) {
       for (const flow of matcher.results.byFlow()) this.json('flow', flow);
       for (const each of classes) this.json('class', each);
-      this.json('summary', { format: 1, kind: 'owd', ...summary, ...more });
+      this.json('summary', { format: 1, kind: 'owd', ...summary, ...more, warnings: printedWarnings() });
     }
     this.lines.flush();
-    if (!flags.json && !flags.csv)
-      print(...summaryLines(summary, classes, matcher.results.byFlow(MOST_FLOW_ROWS + 1), MOST_FLOW_ROWS));
-    if (summary.matched === 0) process.exitCode = EXIT_NO_REPLY;
+    if (!flags.json && !flags.csv) {
+      const { byTraits } = matcher.pairing.options;
+      print(
+        ...summaryLines(summary, {
+          classes,
+          flows: matcher.results.byFlow(),
+          mostFlows: MOST_FLOW_ROWS,
+          byTraits,
+        }),
+      );
+    }
+    if (flags.csv) for (const line of captureLines(summary)) notice(line);
+    if (summary.matched + summary.reverse.matched === 0) process.exitCode = EXIT_NO_REPLY;
   }
 
   private json(type: string, value: object): void {
@@ -91,13 +109,21 @@ export class DelayRun {
 
   private addMetrics(metrics: Metrics): void {
     const { matcher } = this;
-    const counts = (): ReturnType<Matcher['results']['counted']> => matcher.results.counted();
-    metrics.counter('one_way_packets', "What became of the reference's packets", ['outcome'], () =>
-      OUTCOMES.map((outcome) => [{ outcome }, counts()[outcome]]),
-    );
-    metrics.counter('one_way_duplicates', 'Extra copies seen at the monitor', [], () => counts().duplicates);
+    for (const first of [REFERENCE, MONITOR] as const) {
+      const [name, direction] = [first === REFERENCE ? 'one_way' : 'one_way_reverse', DIRECTIONS[first]];
+      const counts = (): Counted => matcher.results.counted(first);
+      metrics.counter(`${name}_packets`, `What became of the ${direction} packets`, ['outcome'], () =>
+        OUTCOMES.map((outcome) => [{ outcome }, counts()[outcome]]),
+      );
+      metrics.counter(
+        `${name}_duplicates`,
+        `Extra copies of ${direction} packets`,
+        [],
+        () => counts().duplicates,
+      );
+    }
     metrics.counter('one_way_missed', 'Packets that a meter failed to report', ['point'], () =>
-      (['reference', 'monitor'] as const).map((point) => [{ point }, matcher[point].missed]),
+      SIDE_NAMES.map((point) => [{ point }, matcher[point].missed]),
     );
     metrics.gauge('one_way_pending', 'Packets that are not decided yet', [], () => matcher.pending);
     metrics.gauge('one_way_error_seconds', 'The bound on every delay; absent when unknown', ['bound'], () =>
@@ -105,10 +131,10 @@ export class DelayRun {
     );
   }
 
-  private onPacket(packet: Observation, outcome: Outcome, duplicates: number): void {
+  private onPacket(packet: Observation, outcome: Outcome, duplicates: number, direction: Direction): void {
     const { flags, matcher, exporter } = this;
     if (outcome === 'matched') {
-      this.observe?.(packet.delayNs / 1000, {
+      this.observe?.[direction](packet.delayNs / 1000, {
         dscp: versionOf(packet.flow) === 0 ? '' : String(dscpOf(packet.flow)),
       });
       if (exporter && !this.exported)
@@ -123,13 +149,24 @@ export class DelayRun {
     let flow = this.flowCells.get(packet.flow);
     if (flow === undefined) this.flowCells.set(packet.flow, (flow = this.flowCell(packet)));
     if (flags.csv)
-      this.lines.add(`${time},${outcome},${delayUs ?? ''},${errorUs ?? ''},${duplicates},${id},${flow}`);
+      this.lines.add(
+        `${time},${outcome},${delayUs ?? ''},${errorUs ?? ''},${duplicates},${id},${flow},${direction}`,
+      );
     else if (flags.json) {
-      const own = JSON.stringify({ type: 'packet', time, outcome, delayUs, errorUs, duplicates, id });
+      const own = JSON.stringify({
+        type: 'packet',
+        time,
+        outcome,
+        delayUs,
+        errorUs,
+        duplicates,
+        id,
+        direction,
+      });
       this.lines.add(`${own.slice(0, -1)},"flow":${flow}}`);
     } else
       this.lines.add(
-        `${time} ${flow} ${delayUs === null ? outcome : `${milliseconds(delayUs, decimalsFor(errorUs))} ms`}`,
+        `${time} ${flow} ${delayUs === null ? outcome : `${milliseconds(delayUs, decimalsFor(errorUs))} ms`}${direction === 'reverse' ? ' (reverse)' : ''}`,
       );
   }
 
@@ -151,7 +188,7 @@ export class DelayRun {
       this.latest = interval;
       this.view.update();
     } else {
-      print(...(this.latest ? [] : delayHeading()), ...delayRow(time, interval, errorUs));
+      print(...(this.latest ? [] : delayHeading()), ...twoWayRows(time, interval, errorUs));
       this.latest = interval;
     }
   }
@@ -160,10 +197,10 @@ export class DelayRun {
     const { errorUs, results } = this.matcher;
     return [
       ...delayHeading(),
-      ...delayRow('all', results.total(), errorUs),
-      ...delayRow('last second', this.latest!, errorUs),
+      ...twoWayRows('all', results.total(), errorUs),
+      ...twoWayRows('last second', this.latest!, errorUs),
       `median each second  ${this.sparkline.draw()}`,
-      ...flowRows(results.byFlow(MOST_FLOW_ROWS), errorUs),
+      ...flowRows(results.byFlow(MOST_FLOW_ROWS), errorUs, true),
     ];
   }
 }

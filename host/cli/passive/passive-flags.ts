@@ -3,7 +3,11 @@ import { statSync } from 'node:fs';
 import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
 import { DEFAULT_ID_PAYLOAD_BYTES, MAX_ID_PAYLOAD_BYTES } from '../../../firmware/wire/meter';
+import { TUNNEL_CHOICES } from '../../base/capture/frame-reader';
+import type { FrameOptions } from '../../base/capture/frame-reader';
 import { HopstampError } from '../../base/errors';
+import { CLOCK_CHOICES } from '../../passive/clocks/reconcile';
+import type { ClockChoice } from '../../passive/clocks/reconcile';
 import { URL_FORM } from '../../passive/ipfix/address';
 import type { TlsFiles } from '../../passive/ipfix/address';
 import {
@@ -42,7 +46,7 @@ function choice(flags: string, help: string, choices: readonly string[], fallbac
   return new Option(flags, help).choices(choices).default(fallback);
 }
 
-export interface SelectionFlags extends Filter {
+export interface SelectionFlags extends Filter, Pick<FrameOptions, 'tunnels'> {
   sample: number;
   id: IdFunction;
   payloadBytes: number;
@@ -50,20 +54,31 @@ export interface SelectionFlags extends Filter {
 
 export function addSelectionFlags(command: Command): void {
   command
-    .optionsGroup('Which packets, and their IDs (give both points the same):')
-    .option('--source <prefix>', 'from this IPv4 or IPv6 prefix')
-    .option('--destination <prefix>', 'to this prefix')
-    .option('--protocol <name>', 'tcp, udp, icmp, … or a number', protocol)
-    .option('--source-port <ports>', 'from this port or range', ports)
-    .option('--destination-port <ports>', 'to this port or range', ports)
-    .option('--dscp <number>', 'in this class', integerFrom(0, 63))
-    .option('--sample <n>', 'one packet in n, chosen by its hash', integerFrom(1, 65536), 1)
-    .addOption(choice('--id <function>', 'how an ID is made', ID_FUNCTIONS, 'crc32'))
+    .optionsGroup('Which packets are measured (use the same at both points):')
+    .option('--source <prefix>', 'only packets from this IPv4 or IPv6 prefix')
+    .option('--destination <prefix>', 'only packets to this prefix')
+    .option('--protocol <name>', 'only this protocol: tcp, udp, icmp, … or a number', protocol)
+    .option('--source-port <ports>', 'only packets from this port or range', ports)
+    .option('--destination-port <ports>', 'only packets to this port or range', ports)
+    .option('--dscp <number>', 'only packets with this DSCP', integerFrom(0, 63))
+    .option(
+      '--sample <n>',
+      'only one packet in n; both points choose the same ones',
+      integerFrom(1, 65536),
+      1,
+    )
+    .addOption(choice('--id <function>', "how a packet's ID is made", ID_FUNCTIONS, 'crc32'))
     .option(
       '--payload-bytes <n>',
-      'of the IP payload, in an ID',
+      'how many bytes of the IP payload identify a packet',
       integerFrom(0, MAX_ID_PAYLOAD_BYTES),
       DEFAULT_ID_PAYLOAD_BYTES,
+    )
+    .addOption(
+      new Option(
+        '--tunnels <packet>',
+        'which packet of VXLAN, GRE or ERSPAN to measure; by default the inner',
+      ).choices(TUNNEL_CHOICES),
     );
 }
 
@@ -74,6 +89,7 @@ export function meterOptions(flags: SelectionFlags): MeterOptions {
     idFunction: flags.id,
     payloadBytes: flags.payloadBytes,
     sampleOneIn: flags.sample,
+    tunnels: flags.tunnels,
   };
   meterSettings(options);
   return options;
@@ -101,11 +117,28 @@ export function addExportFlags(command: Command, records: Layout['records']): vo
     .optionsGroup('IPFIX:')
     .option('-w, --write <file>', `write the ${records} to an IPFIX file`)
     .addOption(new Option('--export <url>', `send the ${records} to ${URL_FORM}`).conflicts('write'))
-    .addOption(choice('--profile <name>', "IANA's elements, or the draft's", PROFILES, defaults.profile))
-    .addOption(choice('--scope <name>', 'what ties a packet to its flow', SCOPES, defaults.scope))
+    .addOption(
+      choice(
+        '--profile <name>',
+        "the records' layout; flat is for flow collectors such as nfcapd",
+        PROFILES,
+        defaults.profile,
+      ),
+    )
+    .addOption(choice('--scope <name>', "how a packet's record points to its flow's", SCOPES, defaults.scope))
     .option('--domain <id>', 'the observation domain to export as', range('domain'), defaults.domain)
-    .option('--enterprise <number>', "of the draft's elements", range('enterprise'), defaults.enterprise)
-    .option('--flow-lifetime <seconds>', 'of a flow ID', range('seconds'), defaults.lifetimeSeconds)
+    .option(
+      '--enterprise <number>',
+      "the enterprise number of the draft profile's elements",
+      range('enterprise'),
+      defaults.enterprise,
+    )
+    .option(
+      '--flow-lifetime <seconds>',
+      'how long a flow ID stays valid',
+      range('seconds'),
+      defaults.lifetimeSeconds,
+    )
     .option(
       '--resend <seconds>',
       'how often UDP repeats templates and flows',
@@ -114,21 +147,26 @@ export function addExportFlags(command: Command, records: Layout['records']): vo
     )
     .option(
       '--reconnect <seconds>',
-      'the first wait after TCP fails',
+      'how long to wait at first before connecting again',
       range('reconnect'),
       DEFAULT_RECONNECT_SECONDS,
     )
     .option('--mtu <bytes>', 'the largest UDP packet', range('mtu'), DEFAULT_MTU)
-    .option('--backlog <records>', 'how many may wait for the collector', range('backlog'), defaults.backlog)
+    .option(
+      '--backlog <records>',
+      'how many records may wait for a slow collector',
+      range('backlog'),
+      defaults.backlog,
+    )
     .option('--cert <file>', "for tls://: this end's certificate, in PEM form")
-    .option('--key <file>', 'its key')
-    .option('--ca <file>', "the authority that signed the other end's");
+    .option('--key <file>', "that certificate's private key")
+    .option('--ca <file>', "the authority that signed the other end's certificate");
 }
 
 interface ExportContext {
   records: Layout['records'];
   /** The files being read, which must not be written over. */
-  inputs: (string | undefined)[];
+  inputs: readonly string[];
   /** Whether to wait for a collector that cannot be reached yet. */
   live: boolean;
   onProblem: (text: string) => void;
@@ -143,14 +181,18 @@ function isSameFile(input: string, output: string): boolean {
   }
 }
 
+export function checkNotAnInput(output: string | undefined, inputs: readonly string[]): void {
+  if (output !== undefined && inputs.some((input) => isSameFile(input, output)))
+    throw new HopstampError(`${output} is also being read; write to another file`);
+}
+
 /** Undefined when neither -w nor --export was given. */
 export async function openExport(flags: ExportFlags, context: ExportContext): Promise<Exporter | undefined> {
   const { write, export: url, profile, scope, domain, enterprise, backlog } = flags;
   const { records, inputs, live, onProblem } = context;
   if (write === '-' && (records === 'delays' || process.stdout.isTTY))
     throw new HopstampError('IPFIX cannot share standard output with text; give -w a file');
-  if (write !== undefined && inputs.some((input) => input !== undefined && isSameFile(input, write)))
-    throw new HopstampError(`${write} is also being read; write to another file`);
+  checkNotAnInput(write, inputs);
   const transport =
     url === undefined
       ? write !== undefined && fileTransport(write)
@@ -173,25 +215,32 @@ export async function closeExport(exporter: Exporter | undefined): Promise<void>
 
 export interface MatchFlags {
   window: number;
-  clockOffset: number;
+  clockOffset?: number;
+  clocks?: ClockChoice;
   clockError?: number;
   packets?: boolean;
 }
 
 export function addMatchFlags(command: Command): void {
+  const clocks =
+    'fit the clocks from the traffic, or keep the times; auto, the default, fits only clocks that need it';
   command
+    .addOption(new Option('--clocks <how>', clocks).choices(CLOCK_CHOICES))
     .option(
       '--window <seconds>',
-      'a packet not seen within this long is lost',
+      'a packet that takes longer than this is lost',
       numberFrom(1e-6, 3600),
       DEFAULT_WINDOW_SECONDS,
     )
     .option(
       '--clock-offset <seconds>',
-      "how far the monitor's clock is ahead",
+      "how far the monitor's clock is ahead, if you know; it is then not fitted",
       numberFrom(-(2 ** 32), 2 ** 32),
-      0,
     )
-    .option('--clock-error <seconds>', 'how far the clocks may differ after that', numberFrom(0, 3600))
+    .option(
+      '--clock-error <seconds>',
+      'how far the clocks may still differ; shown as the error bound',
+      numberFrom(0, 3600),
+    )
     .option('--packets', "also print each packet's result");
 }

@@ -35,7 +35,16 @@ export function notice(text: string): void {
   process.stderr.write(`${plainText(text)}\n`);
 }
 
+const MOST_KEPT_WARNINGS = 200;
+const warnings = new Set<string>();
+
+/** Each distinct warning so far, for a summary. A long run keeps the latest. */
+export function printedWarnings(): string[] {
+  return [...warnings];
+}
+
 export function warn(text: string): void {
+  if (warnings.add(text).size > MOST_KEPT_WARNINGS) warnings.delete(warnings.values().next().value!);
   notice(`warning: ${text}`);
 }
 

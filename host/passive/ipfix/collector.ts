@@ -81,6 +81,8 @@ export class Collector {
     refusedMessages: 0,
     setsWithoutTemplate: 0,
   };
+  /** Messages that were neither malformed nor refused. */
+  accepted = 0;
   /** The one heard from longest ago comes first. */
   private readonly sources = new Map<string, SourceState>();
   private fields = 0;
@@ -205,6 +207,7 @@ export class Collector {
   }
 
   private deliver(source: SourceState, { sequence, exportTime }: Message, plan: Plan): void {
+    this.accepted++;
     for (const problem of plan.problems) this.report(source, problem);
     if (plan.defined > 0) this.releaseHeld(source);
     const arrival = source.sequence.arrive(sequence, plan.records);

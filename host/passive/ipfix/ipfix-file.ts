@@ -1,5 +1,6 @@
 import { CaptureParser } from '../../base/capture/capture-parser';
-import type { ChunkParser } from '../../base/capture/read-capture';
+import type { FrameOptions } from '../../base/capture/frame-reader';
+import type { ChunkParser, ReadOptions } from '../../base/capture/read-capture';
 import { HopstampError } from '../../base/errors';
 import { CapturedExport } from './captured-export';
 import type { Collector } from './collector';
@@ -22,9 +23,36 @@ export function ipfixFileParser(name: string, collector: Collector): ChunkParser
   };
 }
 
-/** For a file that starts with these bytes: IPFIX itself, or a capture of an export. */
-export function exportParser(name: string, start: Buffer, collector: Collector): ChunkParser {
-  if (startsAsIpfix(start)) return ipfixFileParser(name, collector);
-  const captured = new CapturedExport(collector);
-  return new CaptureParser(name, (packet) => captured.take(packet));
+/** Reads files that are each IPFIX itself, or a capture of an export. */
+export class ExportReader {
+  /** Once there has been a capture. */
+  captured: CapturedExport | undefined;
+
+  constructor(
+    private readonly collector: Collector,
+    private readonly options: FrameOptions & Pick<ReadOptions, 'onProblem'> = {},
+  ) {}
+
+  /** For a file that starts with these bytes. */
+  readonly parser = (name: string, start: Buffer): ChunkParser => {
+    if (startsAsIpfix(start)) return ipfixFileParser(name, this.collector);
+    if (start[0] === 0 && (start[1] === 9 || start[1] === 5))
+      throw new HopstampError(
+        `${name} is NetFlow ${start[1]}, which hopstamp does not read; set the exporter to IPFIX`,
+      );
+    const captured = (this.captured ??= new CapturedExport(this.collector, this.options));
+    return new CaptureParser(
+      name,
+      (packet) => captured.take(packet),
+      () =>
+        this.options.onProblem?.(
+          `${name} says that its capture dropped packets; records that are missing may have been in those`,
+        ),
+    );
+  };
+
+  /** After the last file. `name` is that of the whole input. */
+  end(name: string): void {
+    for (const warning of this.captured?.end(name) ?? []) this.options.onProblem?.(warning);
+  }
 }

@@ -21,8 +21,11 @@ export interface Message {
 
 export function readMessage(bytes: Buffer): Message {
   if (bytes.length < wire.HEADER_BYTES) throw new MalformedMessage('it is shorter than a header');
-  if (!wire.startsAsIpfix(bytes))
-    throw new MalformedMessage(`its version is ${bytes.readUInt16BE(0)}; set the exporter to IPFIX (10)`);
+  const version = bytes.readUInt16BE(0);
+  if (version !== wire.IPFIX_VERSION) {
+    const name = version === 9 || version === 5 ? `, NetFlow ${version}, which hopstamp does not read` : '';
+    throw new MalformedMessage(`its version is ${version}${name}; set the exporter to IPFIX (10)`);
+  }
   const end = bytes.readUInt16BE(wire.HEADER_LENGTH);
   if (end < wire.HEADER_BYTES || end > bytes.length)
     throw new MalformedMessage(`it claims ${end} bytes and has ${bytes.length}`);

@@ -1,136 +1,134 @@
-// The calculation process: merges two points' packets by time, and decides what became of each of the reference's.
-import { roundTo } from '../../base/stats/samples';
-import { Observation } from '../meter/observation';
-import type { IdFunction, MeterSettings } from '../meter/observation';
-import { Point } from './point';
-import type { PointHost } from './point';
-import { Results } from './results';
-import type { DelayCounts, Outcome, ResultHooks } from './results';
+// The calculation process: pairs two points' sightings, corrects their clocks, and decides what became of each packet.
+import { isoTime } from '../../base/clocks/iso-time';
 import { sampleOneIn } from '../../base/config/match';
-import {
-  AMBIGUOUS,
-  MOST_PENDING,
-  PREFETCHED,
-  ROW_FIRST_SEEN,
-  ROW_ID,
-  ROW_ID_LOW,
-  ROW_STATE,
-  ROW_TAG,
-  SIGHTINGS_SHIFT,
-  Window,
-} from './window';
+import { roundTo } from '../../base/stats/samples';
+import { fixedAlignment } from '../clocks/alignment';
+import type { Alignment } from '../clocks/alignment';
+import { offsetIn } from '../clocks/correction';
+import { clocksAsGiven, reconcile } from '../clocks/reconcile';
+import type { ClockChoice } from '../clocks/reconcile';
+import { MONITOR, REFERENCE } from '../pairing/pair';
+import { Pairing } from '../pairing/pairing';
+import type { Point } from '../pairing/point';
+import { Spool } from '../pairing/spool';
+import { MOST_PENDING } from '../pairing/window';
+import { CaptureDrops } from './capture-drops';
+import { ClockWitness } from './clock-evidence';
+import { Judge } from './judge';
+import type { PacketHooks } from './judge';
+import { Results } from './results';
+import type { ResultHooks } from './results';
+import type { ClockSummary, DelaySummary } from './summary';
+import { warningsFor } from './warnings';
+
+export type { DelaySummary };
 
 export const DEFAULT_WINDOW_SECONDS = 2;
 const PATIENCE_SECONDS = 30;
 
-export interface MatchOptions extends ResultHooks {
-  /** A packet that the monitor has not seen within this long, either way, is lost. */
+export interface MatchOptions extends ResultHooks, PacketHooks {
+  /** A packet that the other point has not seen within this long, either way, is lost. */
   windowSeconds?: number;
   /** How far the monitor's clock is ahead of the reference's. */
-  clockOffsetSeconds?: number;
+  clockOffsetSeconds?: number | undefined;
   /** How far the two clocks may differ after that. It replaces what the meters say of themselves. */
   clockErrorSeconds?: number | undefined;
+  /** By default the clocks are corrected if they need it, unless their offset is given. */
+  clocks?: ClockChoice | undefined;
+  /** Whether the inputs have an end. Nothing is then decided before it, and only then can clocks be corrected. */
+  recorded?: boolean;
   /** How many packets may be undecided at once: a power of two. */
   mostPending?: number;
-  /** For each of the reference's packets. `delayNs` is set when it is matched. The object is reused. */
-  onPacket?: ((packet: Observation, outcome: Outcome, duplicates: number) => void) | undefined;
 }
 
-export interface DelaySummary extends DelayCounts {
-  /** Bounds every delay's error; null when nothing is known of the clocks. */
-  errorUs: number | null;
-  negative: number;
-  /** Sightings at the monitor of packets that the reference did not report. */
-  monitorOnly: number;
-  collisions: number;
-  expectedCollisions: number;
-  packets: { reference: number; monitor: number };
-  /** What the meters say that they failed to report. */
-  missed: { reference: number; monitor: number };
-  windowSeconds: number;
-  clockOffsetSeconds: number;
-  /** The reference meter's; null when its export does not say. */
-  selection: { filter: string; sampleOneIn: number; idFunction: IdFunction; payloadBytes: number } | null;
+/** What only a reader of files can know before it starts. */
+export interface Setup {
+  alignment?: Alignment | undefined;
+  /** Whether the observations have traits. */
+  byTraits?: boolean;
+  onLost?: Judge['onLost'];
 }
 
-/** Why a packet at the reference might not be reported at the monitor, even though it got there. */
-function disagreement(reference?: MeterSettings, monitor?: MeterSettings): string | undefined {
-  if (!reference || !monitor) return undefined;
-  if (reference.idFunction !== monitor.idFunction)
-    return `--id (${reference.idFunction} and ${monitor.idFunction})`;
-  if (reference.payloadBytes !== monitor.payloadBytes)
-    return `--payload-bytes (${reference.payloadBytes} and ${monitor.payloadBytes})`;
-  if (reference.samplingLimit > monitor.samplingLimit)
-    return `--sample (${sampleOneIn(reference.samplingLimit)} and ${sampleOneIn(monitor.samplingLimit)})`;
-  if (monitor.filter !== '' && reference.filter !== monitor.filter)
-    return `filters ("${reference.filter}" and "${monitor.filter}")`;
-  return undefined;
-}
+const roundedUp = (us: number): number => Math.ceil(roundTo(us * 10, 6)) / 10;
 
 export class Matcher {
-  readonly reference: Point;
-  readonly monitor: Point;
   readonly results: Results;
-  private readonly window: Window;
-  private readonly windowNs: number;
-  private readonly result = new Observation();
+  readonly windowSeconds: number;
+  readonly clocks: ClockChoice;
+  pairing!: Pairing;
+  captures: DelaySummary['captures'] = { reference: null, monitor: null };
+  private judge!: Judge;
+  private spool: Spool | undefined;
+  private clock = clocksAsGiven();
+  private isDecided = false;
   private readonly heard = new Map<Point, { lastNs: number; atSeconds: number }>();
-  private baseSeconds = -1;
-  private nowNs = -Infinity;
-  private disagreement: string | undefined;
-  private readonly tally = { negative: 0, monitorOnly: 0, crowdedOut: 0, unordered: 0 };
 
-  constructor(private readonly options: MatchOptions = {}) {
-    this.windowNs = (options.windowSeconds ?? DEFAULT_WINDOW_SECONDS) * 1e9;
-    const { mostPending = MOST_PENDING } = options;
-    this.window = new Window(this.windowNs, mostPending);
+  constructor(readonly options: MatchOptions = {}) {
+    this.windowSeconds = options.windowSeconds ?? DEFAULT_WINDOW_SECONDS;
+    this.clocks = options.clocks ?? (options.clockOffsetSeconds === undefined ? 'auto' : 'keep');
     this.results = new Results(options);
-    this.reference = new Point(
-      this.hostFor(0, (flow, hash) => this.results.tagOf(flow, hash)),
-      mostPending,
-    );
-    this.monitor = new Point(
-      this.hostFor(options.clockOffsetSeconds ?? 0, () => 0),
-      mostPending,
-    );
+    this.start({});
+  }
+
+  get reference(): Point {
+    return this.pairing.points[REFERENCE];
+  }
+
+  get monitor(): Point {
+    return this.pairing.points[MONITOR];
   }
 
   get pending(): number {
-    return this.window.rows.length + this.reference.waiting.length + this.monitor.waiting.length;
+    return this.pairing.pending;
   }
 
   get errorUs(): number | null {
+    const { method, errorNs } = this.clock;
+    if (method === 'kept') return this.statedErrorUs;
+    return errorNs === undefined ? null : roundedUp(errorNs / 1000);
+  }
+
+  private get statedErrorUs(): number | null {
     const { clockErrorSeconds } = this.options;
     const errorUs =
       clockErrorSeconds === undefined
         ? (this.reference.errorUs ?? NaN) + (this.monitor.errorUs ?? NaN)
         : clockErrorSeconds * 1e6;
-    return Number.isNaN(errorUs) ? null : Math.ceil(roundTo(errorUs * 10, 6)) / 10;
+    return Number.isNaN(errorUs) ? null : roundedUp(errorUs);
   }
 
-  /** Merges and decides as far as both points have got. */
+  /** Forgets all packets so far, and makes new points. A recorded run may do so until it is decided. */
+  start({ alignment, byTraits = false, onLost }: Setup): void {
+    const { clockOffsetSeconds, mostPending = MOST_PENDING, recorded, onPacket } = this.options;
+    this.close();
+    const spool = (this.spool = recorded ? new Spool(onPacket !== undefined) : undefined);
+    this.pairing = new Pairing(
+      {
+        widthNs: this.windowSeconds * 1e9,
+        mostPending,
+        byTraits,
+        detailed: (onPacket ?? onLost) !== undefined,
+        alignment: alignment ?? fixedAlignment(clockOffsetSeconds ?? 0),
+        offsetGiven: alignment === undefined,
+      },
+      spool ? (pair) => spool.add(pair) : (pair) => this.judge.take(pair),
+    );
+    this.judge = new Judge(this.pairing, this.results, this.options);
+    this.judge.onLost = onLost;
+    // Data that is matched by its range is decided up to a window later than the rest.
+    this.results.lateSeconds = recorded ? Math.ceil(2 * this.windowSeconds) : 0;
+  }
+
+  /** Merges, and unless the run is recorded decides, as far as both points have got. */
   advance(): void {
-    const { reference, monitor } = this;
-    this.results.decimals = (this.errorUs ?? 0) >= 1 ? 1 : 3;
-    for (;;) {
-      const referenceNs = reference.nextNs;
-      const monitorNs = monitor.nextNs;
-      const referenceFirst =
-        referenceNs < monitorNs || (referenceNs === monitorNs && reference.waiting.length > 0);
-      const point = referenceFirst ? reference : monitor;
-      if (point.waiting.length === 0) break;
-      this.merge(point);
-    }
-    // A point that is silent may come back, so time moves on only as far as some point has reported.
-    this.decideBefore(Math.min(reference.nextNs, monitor.nextNs, Math.max(reference.lastNs, monitor.lastNs)));
-    const oldestNs = Math.min(this.nowNs, this.window.headClosesNs) - 8 * this.windowNs;
-    monitor.forgetGapsBefore(oldestNs);
-    reference.forgetGapsBefore(Infinity);
+    this.noteError();
+    this.pairing.advance();
+    if (!this.spool) this.pairing.forgetPast();
   }
 
   /** As `advance`, for live points: one that has reported nothing for a while is no longer waited for. */
   advanceAt(nowSeconds: number): void {
-    for (const point of [this.reference, this.monitor]) {
+    for (const point of this.pairing.points) {
       const heard = this.heard.get(point);
       if (heard?.lastNs !== point.lastNs)
         this.heard.set(point, { lastNs: point.lastNs, atSeconds: nowSeconds });
@@ -140,34 +138,54 @@ export class Matcher {
     this.advance();
   }
 
-  /** Decides all that is left. */
+  /** Decides all that is left. `pause` is awaited now and then, so that a slow reader of the results sets the pace. */
+  async decide(pause?: () => Promise<unknown>): Promise<void> {
+    for (const steps = this.deciding(); !steps.next().done;) await pause?.();
+  }
+
+  /** Decides all that is left, with no pause. */
   finish(): DelaySummary {
-    this.reference.silent = this.monitor.silent = true;
-    this.advance();
-    this.decideBefore(Infinity);
-    this.results.endInterval();
+    for (const steps = this.deciding(); !steps.next().done;);
     return this.summary();
   }
 
+  /** Frees the temporary file of a run that will not be decided. */
+  close(): void {
+    this.spool?.close();
+  }
+
   summary(): DelaySummary {
-    const { reference, monitor, window } = this;
+    const { reference, monitor, pairing, clock } = this;
+    const { window, flows, options } = pairing;
     const { settings } = reference;
+    const [forwardDoubts, reverseDoubts] = this.judge.doubts;
+    const { reverse, ...forward } = this.results.total();
     // Sampling by the CRC leaves fewer values for it to take.
-    const ids =
-      (settings?.idFunction ?? 'crc32') === 'crc32'
-        ? 65536 * ((settings?.samplingLimit ?? 65535) + 1)
-        : 2 ** 64;
+    const hasCrcs = !options.byTraits && (settings?.idFunction ?? 'crc32') === 'crc32';
+    const ids = hasCrcs ? 65536 * ((settings?.samplingLimit ?? 65535) + 1) : 2 ** 64;
+    const isKept = clock.method === 'kept';
+    const fittedNs = isKept ? 0 : offsetIn(clock.correction.stretches[0]!, reference.firstNs);
+    const givenSeconds = this.options.clockOffsetSeconds ?? 0;
     return {
-      ...this.results.total(),
+      ...forward,
       errorUs: this.errorUs,
-      negative: this.tally.negative,
-      monitorOnly: this.tally.monitorOnly,
+      negative: forwardDoubts.negative,
+      monitorOnly: forwardDoubts.unclaimed,
+      reverse: { ...reverse, negative: reverseDoubts.negative, referenceOnly: reverseDoubts.unclaimed },
       collisions: window.collisions,
       expectedCollisions: Number((window.comparisons / ids).toPrecision(3)),
       packets: { reference: reference.packets, monitor: monitor.packets },
       missed: { reference: reference.missed, monitor: monitor.missed },
-      windowSeconds: this.windowNs / 1e9,
-      clockOffsetSeconds: this.options.clockOffsetSeconds ?? 0,
+      captures: this.captures,
+      translatedFlows: flows.tracks.filter(({ partner, seenAt }) => partner && seenAt === 1 << REFERENCE)
+        .length,
+      resegmentedFlows: flows.tracks.filter(({ wasRecut }) => wasRecut).length,
+      windowSeconds: this.windowSeconds,
+      clockOffsetSeconds: isKept
+        ? givenSeconds
+        : roundTo(options.alignment.offsetSeconds + fittedNs / 1e9, 7),
+      clockDriftPpm: isKept ? 0 : roundTo(clock.rate * 1e6, 3),
+      clock: this.clockSummary(),
       selection: settings
         ? {
             filter: settings.filter,
@@ -180,128 +198,54 @@ export class Matcher {
   }
 
   /** What makes the results doubtful, each with its remedy. */
-  warnings({ matched, lost, monitorOnly, negative }: DelaySummary): string[] {
-    const { reference, monitor, tally } = this;
-    const found: string[] = [];
-    if (this.disagreement !== undefined)
-      found.push(`the meters have different ${this.disagreement}, so loss is not counted; set both alike`);
-    else if (matched === 0 && reference.packets > 0 && monitor.packets > 0) {
-      const apartSeconds = roundTo((monitor.firstNs - reference.firstNs) / 1e9, 3);
-      found.push(
-        `no packet matched, and the monitor's span starts ${Math.abs(apartSeconds)} s ${apartSeconds < 0 ? 'before' : 'after'} the reference's; ` +
-          'give --clock-offset or a longer --window, and check that no NAT or tunnel lies between',
-      );
-    }
-    if (negative > matched / 20)
-      found.push(
-        `${negative} of ${matched} delays are negative; swap the reference and the monitor, ` +
-          'give --clock-offset if their clocks differ, or filter out the traffic that goes the other way',
-      );
-    if (
-      lost > 0 &&
-      monitorOnly > 0 &&
-      reference.longest !== monitor.longest &&
-      Math.max(reference.longest, monitor.longest) >= 1280
-    )
-      found.push(
-        `the longest packet has ${reference.longest} bytes at the reference and ${monitor.longest} at the monitor, and ` +
-          'packets that are split or joined cannot match; avoid fragments, and use ethtool -K INTERFACE tso off gso off gro off',
-      );
-    if (tally.unordered > 0)
-      found.push(
-        `${tally.unordered} packets are more than a window out of order; sort captures with reordercap`,
-      );
-    if (tally.crowdedOut > 0)
-      found.push(
-        `${tally.crowdedOut} packets were decided early, since a window holds ${this.options.mostPending ?? MOST_PENDING}; ` +
-          'use a shorter --window, or --sample',
-      );
-    return found;
+  warnings(summary: DelaySummary): string[] {
+    return warningsFor({ summary, pairing: this.pairing, judge: this.judge, clock: this.clock });
   }
 
-  private hostFor(offsetSeconds: number, tagOf: PointHost['tagOf']): PointHost {
-    const wholeSeconds = Math.trunc(offsetSeconds);
-    const offsetNs = Math.round((offsetSeconds - wholeSeconds) * 1e9);
+  private clockSummary(): ClockSummary {
+    const { method, roundTripNs, agreeWithinNs, rateError, steps } = this.clock;
+    const timeOf = (atNs: number): string => {
+      const seconds = Math.floor(atNs / 1e9);
+      return isoTime(this.pairing.baseSeconds! + seconds, Math.floor(atNs - seconds * 1e9), 3);
+    };
     return {
-      tagOf,
-      timeOf: (seconds, nanoseconds) => {
-        if (this.baseSeconds < 0) this.baseSeconds = Math.max(0, seconds - wholeSeconds);
-        return (seconds - wholeSeconds - this.baseSeconds) * 1e9 + (nanoseconds - offsetNs);
-      },
-      onSettings: () => {
-        this.disagreement = disagreement(this.reference.settings, this.monitor.settings);
-      },
-      onFull: () => {
-        this.advance();
-        for (const point of [this.reference, this.monitor]) if (point.waiting.isFull) this.merge(point);
-      },
+      method,
+      leastRoundTripUs: roundTripNs === undefined ? null : roundTo(roundTripNs / 1000, 1),
+      agreeWithinUs: agreeWithinNs === undefined ? null : roundedUp(agreeWithinNs / 1000),
+      driftErrorPpm: method === 'fitted' ? Math.ceil(rateError! * 1e9) / 1000 : null,
+      steps: steps.map(({ atNs, sizeNs }) => ({ time: timeOf(atNs), seconds: roundTo(sizeNs / 1e9, 6) })),
     };
   }
 
-  private merge(point: Point): void {
-    const { window } = this;
-    const { waiting } = point;
-    const timeNs = point.nextNs;
-    if (timeNs < this.nowNs - this.windowNs) this.tally.unordered++;
-    else if (timeNs > this.nowNs) this.nowNs = timeNs;
-    this.decideBefore(timeNs);
-    if (window.rows.isFull) this.decideOldest(true);
-    if (point === this.reference && waiting.head % PREFETCHED === 0) window.prefetch(waiting);
-    if (point === this.reference) window.addReference(timeNs, waiting.ints, waiting.at(waiting.head));
-    else window.addMonitor(timeNs, waiting.ints, waiting.at(waiting.head));
-    waiting.shift();
+  private noteError(): void {
+    this.pairing.flows.routes.clockErrorNs = (this.statedErrorUs ?? 0) * 1000;
+    this.results.decimals = (this.errorUs ?? 0) >= 1 ? 1 : 3;
   }
 
-  private decideBefore(timeNs: number): void {
-    while (this.window.headClosesNs < timeNs) this.decideOldest(false);
-  }
-
-  private decideOldest(early: boolean): void {
-    const { rows } = this.window;
-    const { ints, doubles } = rows;
-    const at = rows.at(rows.head);
-    const referenceNs = doubles[at >> 1]!;
-    const delayNs = doubles[(at >> 1) + ROW_FIRST_SEEN]! - referenceNs;
-    const state = ints[at + ROW_STATE]!;
-    const sightings = state >> SIGHTINGS_SHIFT;
-    rows.shift();
-    if (early) this.tally.crowdedOut++;
-    if (Number.isNaN(referenceNs)) {
-      this.tally.monitorOnly += sightings;
-      return;
+  private *deciding(): Generator<void> {
+    if (this.isDecided) return;
+    const { pairing, judge, spool } = this;
+    this.isDecided = true;
+    this.noteError();
+    pairing.finish();
+    try {
+      if (spool) {
+        const witness = new ClockWitness(pairing, judge.settleDirections());
+        yield* spool.replay(witness);
+        this.clock = reconcile(witness.evidence(this.statedErrorUs), this.clocks);
+        judge.correction = this.clock.correction;
+        this.noteError();
+        if (pairing.points.some(({ dropped }) => dropped.length > 0)) {
+          const drops = new CaptureDrops(pairing);
+          yield* spool.replay(drops);
+          judge.dropped = drops.chosen();
+          judge.droppedKnownUntil = drops.fullFromIndex;
+        }
+        yield* spool.replay(judge);
+      }
+    } finally {
+      this.close();
     }
-    let outcome: Outcome = 'matched';
-    if (state & AMBIGUOUS) outcome = 'ambiguous';
-    else if (sightings === 0) outcome = early ? 'unobserved' : this.explainAbsence(referenceNs);
-    else if (delayNs < 0) this.tally.negative++;
-    const duplicates = outcome === 'matched' ? sightings - 1 : 0;
-    const seconds = Math.floor(referenceNs / 1e9);
-    const tag = ints[at + ROW_TAG]!;
-    this.results.add(tag, this.baseSeconds + seconds, outcome, delayNs / 1000, duplicates);
-
-    const { result, options } = this;
-    if (!options.onPacket) return;
-    result.seconds = this.baseSeconds + seconds;
-    result.nanoseconds = Math.max(0, Math.min(999_999_999, referenceNs - seconds * 1e9));
-    result.id = ints[at + ROW_ID]!;
-    result.idLow = ints[at + ROW_ID_LOW]!;
-    result.flow = this.results.flowOf(tag);
-    result.delayNs = outcome === 'matched' ? delayNs : 0;
-    options.onPacket(result, outcome, duplicates);
-  }
-
-  /** A packet is lost only if the monitor was watching throughout the time in which it should have come. */
-  private explainAbsence(referenceNs: number): Outcome {
-    const { monitor } = this;
-    const { leastDelayNs, greatestDelayNs } = this.window;
-    const anyMatched = leastDelayNs <= greatestDelayNs;
-    const fromNs = referenceNs + (anyMatched ? leastDelayNs : 0);
-    const toNs = referenceNs + (anyMatched ? greatestDelayNs : 0);
-    if (
-      this.disagreement !== undefined ||
-      monitor.hasGapWithin(fromNs, anyMatched ? toNs : toNs + this.windowNs)
-    )
-      return 'unobserved';
-    return fromNs < monitor.firstNs || toNs > monitor.lastNs ? 'outside' : 'lost';
+    this.results.endIntervals();
   }
 }

@@ -8,7 +8,7 @@ export const FLOW_DESTINATION = 4;
 export const FLOW_PORTS = 8;
 /** See `flowKind`. Zero when the flow is not known. */
 export const FLOW_KIND = 9;
-const FLOW_WORDS = 10;
+export const FLOW_WORDS = 10;
 
 export type FlowKey = Int32Array;
 
@@ -21,23 +21,67 @@ export const versionOf = (key: FlowKey): number => key[FLOW_KIND]! >> 16;
 export const protocolOf = (key: FlowKey): number => (key[FLOW_KIND]! >> 8) & 255;
 export const dscpOf = (key: FlowKey): number => (key[FLOW_KIND]! & 255) >> 2;
 
-/** Reads a source address of `bytes` bytes, and the destination that follows it. */
+/** Reads a source address of `bytes` bytes, and the destination that follows it. Set the kind afterwards. */
 export function setAddresses(key: FlowKey, view: DataView, at: number, bytes: number): void {
-  for (let i = 0; i < 4; i++) {
-    key[FLOW_SOURCE + i] = 4 * i < bytes ? view.getInt32(at + 4 * i) : 0;
-    key[FLOW_DESTINATION + i] = 4 * i < bytes ? view.getInt32(at + bytes + 4 * i) : 0;
+  key[FLOW_SOURCE] = view.getInt32(at);
+  key[FLOW_DESTINATION] = view.getInt32(at + bytes);
+  if (bytes === 4 && versionOf(key) === 4) return;
+  for (let i = 1; i < 4; i++) {
+    key[FLOW_SOURCE + i] = bytes > 4 ? view.getInt32(at + 4 * i) : 0;
+    key[FLOW_DESTINATION + i] = bytes > 4 ? view.getInt32(at + bytes + 4 * i) : 0;
   }
+}
+
+/** One step of a 32-bit hash. */
+export function stir(hash: number, word: number): number {
+  const product = Math.imul(hash ^ word, 0x9e3779b1);
+  return product ^ (product >>> 15);
+}
+
+/** `at` is FLOW_SOURCE or FLOW_DESTINATION. An IPv4 address is its own hash. */
+export function addressHash(key: FlowKey, at: number): number {
+  const first = key[at]!;
+  return versionOf(key) === 4
+    ? first
+    : stir(stir(stir(stir(6, first), key[at + 1]!), key[at + 2]!), key[at + 3]!);
 }
 
 /** Of all but the DSCP, which a router may rewrite. It is 0 only for a flow that is not known. */
 export function flowHash(key: FlowKey): number {
-  let hash = key[FLOW_KIND]! >> 8;
-  if (hash === 0) return 0;
-  for (let i = 0; i < FLOW_KIND; i++) {
-    hash = Math.imul(hash ^ key[i]!, 0x9e3779b1);
-    hash ^= hash >>> 15;
-  }
-  return hash || 1;
+  const kind = key[FLOW_KIND]! >> 8;
+  if (kind === 0) return 0;
+  const hosts = stir(stir(kind, addressHash(key, FLOW_SOURCE)), addressHash(key, FLOW_DESTINATION));
+  return stir(hosts, key[FLOW_PORTS]!) || 1;
+}
+
+/** The flow of the replies. */
+export function reversed(key: FlowKey): FlowKey {
+  const opposite = key.slice();
+  opposite.set(key.subarray(FLOW_DESTINATION, FLOW_PORTS), FLOW_SOURCE);
+  opposite.set(key.subarray(FLOW_SOURCE, FLOW_DESTINATION), FLOW_DESTINATION);
+  opposite[FLOW_PORTS] = (key[FLOW_PORTS]! << 16) | (key[FLOW_PORTS]! >>> 16);
+  return opposite;
+}
+
+function isLinkLocalAt(key: FlowKey, at: number): boolean {
+  const word = key[at]!;
+  // 169.254/16, 127/8, 224.0.0/24, broadcast, and no address.
+  if (versionOf(key) === 4)
+    return (
+      word >>> 16 === 0xa9fe || word >>> 24 === 127 || word >>> 8 === 0xe00000 || word === -1 || word === 0
+    );
+  // fe80::/10, multicast of interface or link scope, ::1 and ::.
+  const isNearMulticast = word >>> 24 === 0xff && ((word >>> 16) & 15) <= 2;
+  return (
+    word >>> 22 === 0x3fa ||
+    isNearMulticast ||
+    (word | key[at + 1]! | key[at + 2]! | (key[at + 3]! >>> 1)) === 0
+  );
+}
+
+/** Whether no router would forward it. */
+export function isLinkLocal(key: FlowKey): boolean {
+  return versionOf(key) !== 0 && (isLinkLocalAt(key, FLOW_SOURCE) || isLinkLocalAt(key, FLOW_DESTINATION));
 }
 
 export interface Flow {

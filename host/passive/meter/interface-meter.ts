@@ -4,7 +4,7 @@ import { findInterface } from '../../../hal/linux/interfaces';
 import { PacketSocket } from '../../../hal/linux/packet-socket';
 import { emptyPacket } from '../../base/capture/capture-parser';
 import { LINK_ETHERNET, LINK_RAW } from '../../base/capture/formats';
-import { isIpEthertype } from '../../base/capture/link-layer';
+import { isIpEthertype } from '../../base/capture/ethertypes';
 import { viewOf } from '../../base/net/bytes';
 import type { Meter } from './meter';
 import type { ObservationSink } from './observation';

@@ -1,10 +1,10 @@
 // The metering process on a host: captured packets in, observations out.
 import { DEFAULT_ID_PAYLOAD_BYTES, MAX_ID_PAYLOAD_BYTES } from '../../../firmware/wire/meter';
-import { CaptureParser } from '../../base/capture/capture-parser';
+import { ONLY_TAP } from '../../base/capture/capture-parser';
 import type { CapturedPacket } from '../../base/capture/capture-parser';
-import { IpHeaders } from '../../base/capture/ip-headers';
-import { UNKNOWN_LINK, ipStart } from '../../base/capture/link-layer';
-import type { ChunkParser, ReadOptions } from '../../base/capture/read-capture';
+import { FrameReader, linkRemedies } from '../../base/capture/frame-reader';
+import type { FrameFault, FrameOptions } from '../../base/capture/frame-reader';
+import { mayBeTunnel } from '../../base/capture/tunnels';
 import { HopstampError } from '../../base/errors';
 import { unixNsOf } from '../../base/clocks/unix';
 import { FLOW_KIND, FLOW_PORTS, flowKind, setAddresses } from './flow';
@@ -12,15 +12,21 @@ import type { FlowKey } from './flow';
 import { Observation, joinGaps } from './observation';
 import type { Gap, IdFunction, MeterSettings, ObservationSink } from './observation';
 import { PacketIdentifier } from './packet-id';
+import { Repeats } from './repeats';
 import { compileFilter, filterText } from './selection';
 import { samplingLimit } from '../../base/config/match';
 import type { Filter } from './selection';
+import { noSkips } from './skips';
+import type { SkipCounts, SkipReason } from './skips';
+import { Traits } from './traits';
 
-export interface MeterOptions {
+export interface MeterOptions extends FrameOptions {
   filter?: Filter;
   idFunction?: IdFunction;
   payloadBytes?: number;
   sampleOneIn?: number;
+  /** What each observation is known by: its ID, which is the default, its traits, or both. */
+  knownBy?: 'id' | 'traits' | 'both';
 }
 
 export function meterSettings(options: MeterOptions): MeterSettings {
@@ -37,146 +43,221 @@ export function meterSettings(options: MeterOptions): MeterSettings {
   return { idFunction, payloadBytes, samplingLimit: samplingLimit(sampleOneIn), filter: filterText(filter) };
 }
 
+/** A filter that asks for a tunnel's protocol or port is about the outer packets. */
+export function frameOptions({ filter = {}, tunnels, interface: chosen }: MeterOptions): FrameOptions {
+  const ports = [filter.destinationPort ?? 0].flat();
+  const asksForTunnel = ports.every((port) => mayBeTunnel(filter.protocol ?? 17, port));
+  return { interface: chosen, tunnels: tunnels ?? (asksForTunnel ? 'outer' : 'inner') };
+}
+
 export interface MeterCounts {
   read: number;
   metered: number;
   skipped: number;
-  skippedBy: Meter['skippedBy'];
+  skippedBy: SkipCounts;
+  /** Packets that were taken out of a tunnel. */
+  tunnelled: number;
+  /** Packets that the capture says it failed to save. */
+  captureDrops: number;
 }
 
+/** A packet that is skipped for one of these may have been one to measure. */
+const UNREADABLE = new Set<SkipReason>(['unknownLink', 'truncated', 'offloaded', 'encrypted', 'aggregated']);
+
 export class Meter {
+  readonly frames: FrameReader;
   private read = 0;
   private metered = 0;
-  private readonly skippedBy = {
-    filtered: 0,
-    unsampled: 0,
-    notIp: 0,
-    unknownLink: 0,
-    untimed: 0,
-    truncated: 0,
-    offloaded: 0,
-    malformed: 0,
-  };
-  private readonly settings: MeterSettings;
+  private captureDrops = 0;
+  private readonly skippedBy = noSkips();
+  private settings: MeterSettings;
   private readonly passes: ((flow: FlowKey) => boolean) | undefined;
-  private readonly identifier: PacketIdentifier;
-  private readonly ip = new IpHeaders();
+  private readonly identifier: PacketIdentifier | undefined;
   private readonly observation = new Observation();
-  private readonly latest = { seconds: -1, nanoseconds: 0 };
+  private readonly traits = new Traits();
+  private readonly wantsTraits: boolean;
+  private repeats: Repeats | undefined;
+  private latestSeconds = -1;
+  private latestNanoseconds = 0;
+  private onNextTime: ((unixNs: bigint) => void) | undefined;
   private unreadable: Gap | undefined;
   private neededSnapBytes = 0;
   private fewestPayloadBytes = Infinity;
-  private unknownLinkType = 0;
 
   constructor(
     private readonly sink: ObservationSink,
     options: MeterOptions = {},
   ) {
+    const { knownBy = 'id' } = options;
     this.settings = meterSettings(options);
+    this.frames = new FrameReader(frameOptions(options));
     this.passes = compileFilter(options.filter ?? {});
-    this.identifier = new PacketIdentifier(this.settings.idFunction);
+    this.identifier = knownBy === 'traits' ? undefined : new PacketIdentifier(this.settings.idFunction);
+    this.wantsTraits = knownBy !== 'id';
+    if (this.wantsTraits) this.observation.traits = this.traits;
     sink.describe(this.settings);
+    this.atNextPacket((unixNs) => sink.progress(unixNs, undefined));
+  }
+
+  /** The time of the latest packet that has been read. */
+  get latestUnixNs(): bigint | undefined {
+    return this.latestSeconds < 0 ? undefined : unixNsOf(this.latestSeconds, this.latestNanoseconds);
+  }
+
+  atNextPacket(use: (unixNs: bigint) => void): void {
+    const earlier = this.onNextTime;
+    this.onNextTime = (unixNs) => {
+      earlier?.(unixNs);
+      use(unixNs);
+    };
   }
 
   take(packet: CapturedPacket): void {
-    const { ip, observation, latest, skippedBy } = this;
-    const { unixSeconds, nanoseconds, view } = packet;
+    const { observation, frames } = this;
     this.read++;
-    // IPFIX holds times from 1970 to 2106.
-    if (!packet.timed || !(unixSeconds >= 0 && unixSeconds < 2 ** 32)) {
-      skippedBy.untimed++;
+    if (!this.noteTime(packet)) return;
+    const fault = frames.read(packet);
+    if (fault !== undefined) {
+      this.skip(packet, fault);
       return;
     }
-    if (latest.seconds < 0) this.sink.progress(unixNsOf(unixSeconds, nanoseconds), undefined);
-    if (
-      unixSeconds > latest.seconds ||
-      (unixSeconds === latest.seconds && nanoseconds > latest.nanoseconds)
-    ) {
-      latest.seconds = unixSeconds;
-      latest.nanoseconds = nanoseconds;
-    }
-    const at = ipStart(packet);
-    if (at === UNKNOWN_LINK) {
-      this.unknownLinkType = packet.linkType;
-      this.miss(packet, 'unknownLink');
-      return;
-    }
-    const fault = at < 0 ? 'notIp' : ip.read(packet, at);
-    if (fault === 'truncated' || fault === 'offloaded') this.miss(packet, fault);
-    else if (fault !== undefined) skippedBy[fault]++;
-    if (fault !== undefined) return;
-
+    const { ip } = frames;
     const { flow } = observation;
+    const { view } = packet;
     const captured = packet.end - ip.payloadAt;
     const showsPorts = ip.hasPorts && captured >= 4;
     setAddresses(flow, view, ip.addressesAt, ip.addressBytes);
     flow[FLOW_PORTS] = showsPorts ? view.getInt32(ip.payloadAt) : 0;
     flow[FLOW_KIND] = flowKind(ip.version, ip.protocol, ip.tos);
     if (this.passes && showsPorts === ip.hasPorts && !this.passes(flow)) {
-      skippedBy.filtered++;
+      this.skippedBy.filtered++;
       return;
     }
-    const payloadBytes = Math.min(this.settings.payloadBytes, at + ip.length - ip.payloadAt);
+    const payloadBytes = Math.min(this.settings.payloadBytes, ip.at + ip.length - ip.payloadAt);
     if (captured < payloadBytes || showsPorts !== ip.hasPorts) {
-      this.neededSnapBytes = Math.max(
-        this.neededSnapBytes,
-        ip.payloadAt - packet.start + Math.max(4, payloadBytes),
-      );
-      this.fewestPayloadBytes = Math.min(this.fewestPayloadBytes, captured);
-      this.miss(packet, 'truncated');
+      this.skipTruncated(packet, payloadBytes);
       return;
     }
-    const crc = this.identifier.gather(view, at, ip, payloadBytes);
-    if (crc >>> 16 > this.settings.samplingLimit) {
-      skippedBy.unsampled++;
+    if (this.wantsTraits || packet.tap !== ONLY_TAP) this.traits.read(packet, ip, payloadBytes);
+    if (this.identifier && !this.identify(packet, this.identifier, payloadBytes)) return;
+    if (packet.tap !== ONLY_TAP && (this.repeats ??= new Repeats()).isRepeat(packet, flow, this.traits)) {
+      this.skippedBy.repeated++;
       return;
     }
-    this.identifier.identify(observation, crc);
-    observation.seconds = unixSeconds;
-    observation.nanoseconds = nanoseconds;
+    observation.seconds = packet.unixSeconds;
+    observation.nanoseconds = packet.nanoseconds;
     observation.length = ip.length;
+    observation.number = this.read;
     this.metered++;
-    this.reportMissed();
+    if (this.unreadable) this.reportMissed();
     this.sink.packet(observation);
   }
 
+  /** Packets that the capture failed to save, at some times between these. */
+  noteDrops(fromUnixNs: bigint, toUnixNs: bigint, packets: number): void {
+    this.captureDrops += packets;
+    if (this.sink.drops) this.sink.drops(fromUnixNs, toUnixNs, packets);
+    else this.sink.gap(fromUnixNs, toUnixNs, packets);
+  }
+
+  /** Nothing was captured between these times, though packets may have passed. */
+  noteGap(fromUnixNs: bigint, toUnixNs: bigint): void {
+    this.sink.gap(fromUnixNs, toUnixNs, 0);
+  }
+
   /** Tells the sink how far the meter has got: by default, to the latest packet that it has read. */
-  reportProgress(unixNs?: bigint, errorUs?: number): void {
-    const { seconds, nanoseconds } = this.latest;
+  reportProgress(unixNs = this.latestUnixNs, errorUs?: number): void {
     this.reportMissed();
-    if (unixNs !== undefined || seconds >= 0)
-      this.sink.progress(unixNs ?? unixNsOf(seconds, nanoseconds), errorUs);
+    if (unixNs !== undefined) this.sink.progress(unixNs, errorUs);
   }
 
   counts(): MeterCounts {
-    const { read, metered } = this;
-    return { read, metered, skipped: read - metered, skippedBy: { ...this.skippedBy } };
+    const { read, metered, captureDrops } = this;
+    const { tunnelled } = this.frames;
+    return {
+      read,
+      metered,
+      skipped: read - metered,
+      skippedBy: { ...this.skippedBy },
+      tunnelled,
+      captureDrops,
+    };
   }
 
   /** Why some packets could not be given an ID, each with its remedy. */
   warnings(): string[] {
-    const { unknownLink, untimed, truncated, offloaded } = this.skippedBy;
     const shorter = this.fewestPayloadBytes >= 4 && this.fewestPayloadBytes < Infinity;
     const snapRemedy =
       `capture at least ${this.neededSnapBytes || 160} bytes` +
       (shorter ? `, or use --payload-bytes ${this.fewestPayloadBytes} at both points` : '');
-    const reasons: [number, string][] = [
-      [truncated, `the snap length cut off bytes that the ID needs; ${snapRemedy}`],
-      [offloaded, 'a NIC was still to split them; turn that off with ethtool -K INTERFACE tso off gso off'],
-      [
-        unknownLink,
-        `link type ${this.unknownLinkType} is not supported; capture as Ethernet, cooked or raw IP`,
-      ],
-      [untimed, 'they have no usable time; capture with tcpdump or dumpcap'],
-    ];
-    return reasons.flatMap(([count, why]) => (count > 0 ? [`${count} packets were skipped: ${why}`] : []));
+    const remedies: Partial<Record<SkipReason, string>> = {
+      truncated: `the snap length cut off bytes that the ID needs; ${snapRemedy}`,
+      offloaded: 'a NIC was still to split them; turn that off with ethtool -K INTERFACE tso off gso off',
+      ...linkRemedies(this.frames.unknownLinkType),
+      untimed: 'they have no usable time; capture with tcpdump or dumpcap',
+      malformed: 'their IP headers are not valid; look at them in Wireshark',
+    };
+    return Object.entries(remedies).flatMap(([reason, why]) => {
+      const count = this.skippedBy[reason as SkipReason];
+      return count > 0 ? [`${count} packets were skipped: ${why}`] : [];
+    });
+  }
+
+  /** Returns whether the packet has a time that IPFIX can hold: from 1970 to 2106. */
+  private noteTime({ timed, unixSeconds, nanoseconds }: CapturedPacket): boolean {
+    if (!timed || !(unixSeconds >= 0 && unixSeconds < 2 ** 32)) {
+      this.skippedBy.untimed++;
+      return false;
+    }
+    const { onNextTime } = this;
+    if (onNextTime) {
+      this.onNextTime = undefined;
+      onNextTime(unixNsOf(unixSeconds, nanoseconds));
+    }
+    if (
+      unixSeconds > this.latestSeconds ||
+      (unixSeconds === this.latestSeconds && nanoseconds > this.latestNanoseconds)
+    ) {
+      this.latestSeconds = unixSeconds;
+      this.latestNanoseconds = nanoseconds;
+    }
+    return true;
+  }
+
+  /** Returns whether the packet has an ID and is in the sample. */
+  private identify(packet: CapturedPacket, identifier: PacketIdentifier, payloadBytes: number): boolean {
+    const { ip, tunnelled } = this.frames;
+    if (ip.unsplit && !this.wantsTraits) {
+      this.skip(packet, 'offloaded');
+      return false;
+    }
+    if (tunnelled > 0 && !this.settings.innerPackets)
+      this.sink.describe((this.settings = { ...this.settings, innerPackets: true }));
+    const crc = identifier.gather(packet.view, ip.at, ip, payloadBytes);
+    if (crc >>> 16 > this.settings.samplingLimit) {
+      this.skippedBy.unsampled++;
+      return false;
+    }
+    identifier.identify(this.observation, crc);
+    return true;
+  }
+
+  private skipTruncated(packet: CapturedPacket, payloadBytes: number): void {
+    const { payloadAt } = this.frames.ip;
+    this.neededSnapBytes = Math.max(
+      this.neededSnapBytes,
+      payloadAt - packet.start + Math.max(4, payloadBytes),
+    );
+    this.fewestPayloadBytes = Math.min(this.fewestPayloadBytes, packet.end - payloadAt);
+    this.skip(packet, 'truncated');
   }
 
   /** A packet that passed but has no ID leaves a gap, or its twin at the other point would seem lost. */
-  private miss(packet: CapturedPacket, reason: keyof Meter['skippedBy']): void {
+  private skip(packet: CapturedPacket, reason: FrameFault): void {
+    this.skippedBy[reason]++;
+    if (!UNREADABLE.has(reason)) return;
     const unixNs = unixNsOf(packet.unixSeconds, packet.nanoseconds);
     this.unreadable = joinGaps(this.unreadable, { fromUnixNs: unixNs, toUnixNs: unixNs, packets: 1 });
-    this.skippedBy[reason]++;
   }
 
   private reportMissed(): void {
@@ -185,22 +266,4 @@ export class Meter {
     this.unreadable = undefined;
     this.sink.gap(run.fromUnixNs, run.toUnixNs, run.packets);
   }
-}
-
-/** Meters a capture, and reports how far it has got after each chunk. */
-export function captureMeter(name: string, meter: Meter, onProblem?: ReadOptions['onProblem']): ChunkParser {
-  const parser = new CaptureParser(name, (packet) => meter.take(packet));
-  return {
-    push(chunk) {
-      try {
-        parser.push(chunk);
-      } finally {
-        meter.reportProgress();
-      }
-    },
-    finish() {
-      for (const warning of meter.warnings()) onProblem?.(`${name}: ${warning}`);
-      return parser.finish();
-    },
-  };
 }

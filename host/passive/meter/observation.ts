@@ -1,5 +1,6 @@
 // What a meter reports. Meters, exporters, importers and the matcher all meet at this one contract.
 import { newFlowKey } from './flow';
+import type { Traits } from './traits';
 
 export const ID_FUNCTIONS = ['crc32', 'sha256', 'plain'] as const;
 export type IdFunction = (typeof ID_FUNCTIONS)[number];
@@ -17,12 +18,16 @@ export class Observation {
   /** Of the IP packet. */
   length = 0;
   flow = newFlowKey();
+  /** Its place in its capture, from 1; 0 when it comes from an export. */
+  number = 0;
+  /** Only when two captures are matched with each other. It is reused too, and is not in a copy. */
+  traits: Traits | undefined = undefined;
   /** Only once it has been matched. */
   delayNs = 0;
 
   copy(): Observation {
     const plain = this.plain && Uint8Array.from(this.plain);
-    return Object.assign(new Observation(), this, { flow: this.flow.slice(), plain });
+    return Object.assign(new Observation(), this, { flow: this.flow.slice(), plain, traits: undefined });
   }
 }
 
@@ -34,6 +39,8 @@ export interface MeterSettings {
   samplingLimit: number;
   /** In words; empty when all packets pass. */
   filter: string;
+  /** Set once an ID has been made from the packet inside a tunnel. */
+  innerPackets?: boolean;
 }
 
 /** Packets come nearly in order of time. */
@@ -43,6 +50,8 @@ export interface ObservationSink {
   packet(observation: Observation): void;
   /** Packets may have passed unreported between these times. `packets` is how many are known to have. */
   gap(fromUnixNs: bigint, toUnixNs: bigint, packets: number): void;
+  /** Exactly this many of the packets between these times went unreported. Without it, they are a gap. */
+  drops?(fromUnixNs: bigint, toUnixNs: bigint, packets: number): void;
   /** The meter was watching at this time, and has reported all before it. `errorUs` bounds its clock's error. */
   progress(unixNs: bigint, errorUs: number | undefined): void;
 }

@@ -200,8 +200,14 @@ export class Importer implements CollectorHooks {
     if (!stream) return;
     const { sink } = stream;
     if (shape.kind === 'settings') {
-      const idFunction = ID_FUNCTIONS.find((each) => idName(each) === record.octets(shape.name).toString());
-      if (!idFunction) return;
+      const name = record.octets(shape.name).toString();
+      const idFunction = ID_FUNCTIONS.find((each) => idName(each) === name || idName(each, true) === name);
+      if (!idFunction) {
+        this.onProblem(
+          `${source.exporter}, domain ${source.domain}: its packet IDs are of a kind that this release does not know ("${name}"), so the two meters' settings cannot be compared; upgrade hopstamp`,
+        );
+        return;
+      }
       sink.describe({
         idFunction,
         payloadBytes: record.unsigned(shape.payloadBytes),

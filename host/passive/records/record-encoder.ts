@@ -5,6 +5,7 @@ import type { Template } from '../ipfix/wire';
 import { splitUnixNs, unixNsOf } from '../../base/clocks/unix';
 import { FLOW_DESTINATION, FLOW_KIND, FLOW_PORTS, FLOW_SOURCE, protocolOf, versionOf } from '../meter/flow';
 import { FlowIds } from './flow-ids';
+import type { FlowKey } from '../meter/flow';
 import type { ExportedFlow } from './flow-ids';
 import type { MeterSettings, Observation, ObservationSink } from '../meter/observation';
 import * as templates from './templates';
@@ -30,6 +31,8 @@ export class RecordEncoder implements ObservationSink {
   private settings: MeterSettings | undefined;
   private packets: Template | undefined;
   private packetBytes = 0;
+  /** For IPv4 and IPv6; empty unless the profile is flat. */
+  private flat: { template: Template; bytes: number }[] = [];
   private nowSeconds = 0;
   private round = 0;
   private roundSeconds: number | undefined;
@@ -54,8 +57,12 @@ export class RecordEncoder implements ObservationSink {
 
   describe(settings: MeterSettings): void {
     this.settings = settings;
-    this.packets = templates.packetTemplate({ ...this.options, idFunction: settings.idFunction });
+    const layout = { ...this.options, idFunction: settings.idFunction };
+    this.packets = templates.packetTemplate(layout);
     this.packetBytes = leastBytes(this.packets);
+    this.flat = (layout.profile === 'flat' ? ([4, 6] as const) : [])
+      .map((version) => templates.flatTemplate(version, layout))
+      .map((template) => ({ template, bytes: leastBytes(template) }));
     this.roundSeconds = undefined;
   }
 
@@ -63,6 +70,10 @@ export class RecordEncoder implements ObservationSink {
     const { writer, options } = this;
     const { seconds, nanoseconds, plain } = observation;
     this.advance(seconds);
+    if (options.profile === 'flat') {
+      this.flatRecord(observation);
+      return;
+    }
     // A delay whose flow is not known has flow ID 0, which is never defined.
     const flow =
       versionOf(observation.flow) === 0 ? undefined : this.flowIds.lookUp(observation.flow, this.nowSeconds);
@@ -81,6 +92,35 @@ export class RecordEncoder implements ObservationSink {
     const bytes = this.packetBytes + (plain ? plain.length - 2 : 0);
     if (options.scope === 'template') writer.record(flow!.id, bytes);
     else writer.record(templates.PACKET_TEMPLATE, bytes).u32(flow?.id ?? 0);
+    this.packetFields(observation);
+  }
+
+  /** A delay whose flow is not known has addresses of zero. */
+  private flatRecord(observation: Observation): void {
+    const { seconds, nanoseconds, delayNs, flow, plain, length } = observation;
+    const { template, bytes } = this.flat[versionOf(flow) === 6 ? 1 : 0]!;
+    const unixMs = (moreNs: number): number => 1000 * seconds + Math.floor((nanoseconds + moreNs) / 1e6);
+    this.writer.record(template.id, bytes + (plain ? plain.length - 2 : 0));
+    this.flowFields(flow);
+    this.writer
+      .i64(unixMs(0))
+      .i64(unixMs(Math.max(0, delayNs)))
+      .u32(1)
+      .u32(length);
+    this.packetFields(observation);
+  }
+
+  private flowFields(key: FlowKey): void {
+    const { writer } = this;
+    const words = versionOf(key) === 6 ? 4 : 1;
+    for (let i = 0; i < words; i++) writer.u32(key[FLOW_SOURCE + i]!);
+    for (let i = 0; i < words; i++) writer.u32(key[FLOW_DESTINATION + i]!);
+    writer.u8(key[FLOW_KIND]!).u8(protocolOf(key)).u32(key[FLOW_PORTS]!);
+  }
+
+  private packetFields(observation: Observation): void {
+    const { writer, options } = this;
+    const { seconds, nanoseconds, plain } = observation;
     writer.time(seconds, nanoseconds).u32(observation.id);
     if (this.settings!.idFunction === 'sha256') writer.u32(observation.idLow);
     if (options.records === 'packets') writer.u32(observation.length);
@@ -137,8 +177,11 @@ export class RecordEncoder implements ObservationSink {
     this.roundSeconds = this.nowSeconds;
     const [ipv4, ipv6] = this.flowTemplates;
     const shared = options.scope === 'template' ? [] : [packets];
-    for (const each of [ipv4!, ...shared, ipv6!, ...templates.meterTemplates()]) writer.template(each);
-    const [name, filter] = [Buffer.from(templates.idName(settings.idFunction)), Buffer.from(settings.filter)];
+    const own =
+      options.profile === 'flat' ? this.flat.map(({ template }) => template) : [ipv4!, ...shared, ipv6!];
+    for (const each of [...own, ...templates.meterTemplates()]) writer.template(each);
+    const name = Buffer.from(templates.idName(settings.idFunction, settings.innerPackets));
+    const filter = Buffer.from(settings.filter);
     writer
       .record(templates.SETTINGS_TEMPLATE, 12 + name.length + filter.subarray(0, 254).length)
       .u32(options.domain)
@@ -153,15 +196,12 @@ export class RecordEncoder implements ObservationSink {
     const { writer } = this;
     const { scope } = this.options;
     const { key, id } = flow;
-    const words = versionOf(key) === 4 ? 1 : 4;
-    const template = this.flowTemplates[words === 1 ? 0 : 1]!;
+    const template = this.flowTemplates[versionOf(key) === 4 ? 0 : 1]!;
     if (scope === 'template') writer.template({ ...this.packets!, id });
     writer.record(template.id, leastBytes(template));
     if (scope !== 'template') writer.u32(id);
     if (scope !== 'flow') writer.u16(scope === 'template' ? id : templates.PACKET_TEMPLATE);
-    for (const at of [FLOW_SOURCE, FLOW_DESTINATION])
-      for (let i = 0; i < words; i++) writer.u32(key[at + i]!);
-    writer.u8(key[FLOW_KIND]!).u8(protocolOf(key)).u32(key[FLOW_PORTS]!);
+    this.flowFields(key);
     flow.round = this.round;
   }
 }

@@ -4,7 +4,7 @@ import { VARIABLE_LENGTH } from '../ipfix/wire';
 import type { Template } from '../ipfix/wire';
 import type { IdFunction } from '../meter/observation';
 
-export const PROFILES = ['standard', 'draft'] as const;
+export const PROFILES = ['standard', 'draft', 'flat'] as const;
 export type Profile = (typeof PROFILES)[number];
 
 /** What ties a packet to its flow's properties: the three choices in section 5 of the per-packet draft. */
@@ -18,11 +18,17 @@ export const SETTINGS_TEMPLATE = 259;
 export const PROGRESS_TEMPLATE = 260;
 export const BOUNDED_PROGRESS_TEMPLATE = 261;
 export const GAP_TEMPLATE = 262;
+/** In the flat profile, by IP version. */
+export const FLAT_TEMPLATES = { 4: 263, 6: 264 } as const;
 /** With the scope "template", each flow's packets have a template of their own, from here on. */
 export const FIRST_FLOW_TEMPLATE = 512;
 
-/** How the settings record names the ID function, and with it the version of the ID's layout. */
-export const idName = (idFunction: IdFunction): string => `hopstamp/1 ${idFunction}`;
+/**
+ * How the settings record names the ID function, and with it the version of the ID. Version 2 has the layout of
+ * version 1, but is made from the inner packet of a tunnel.
+ */
+export const idName = (idFunction: IdFunction, innerPackets = false): string =>
+  `hopstamp/${innerPackets ? 2 : 1} ${idFunction}`;
 
 export interface Layout {
   records: 'packets' | 'delays';
@@ -47,18 +53,38 @@ function template(id: number, scope: FieldSpec[], others: FieldSpec[], enterpris
   return { id, scopeFields: scope.length, fields };
 }
 
-export function flowTemplate(version: number, scope: Scope): Template {
+function flowFields(version: number): FieldSpec[] {
   const bytes = version === 4 ? 4 : 16;
+  return [
+    [`sourceIPv${version}Address`, bytes],
+    [`destinationIPv${version}Address`, bytes],
+    ['ipClassOfService', 1],
+    ['protocolIdentifier', 1],
+    ['sourceTransportPort', 2],
+    ['destinationTransportPort', 2],
+  ];
+}
+
+export function flowTemplate(version: number, scope: Scope): Template {
   return template(
     version === 4 ? IPV4_FLOW_TEMPLATE : IPV6_FLOW_TEMPLATE,
     { flow: [FLOW_ID], 'flow-template': [FLOW_ID, TEMPLATE_ID], template: [TEMPLATE_ID] }[scope],
+    flowFields(version),
+  );
+}
+
+/** A flow of one packet, as flow collectors expect it, and then the standard profile's fields. */
+export function flatTemplate(version: 4 | 6, layout: Layout): Template {
+  return template(
+    FLAT_TEMPLATES[version],
+    [],
     [
-      [`sourceIPv${version}Address`, bytes],
-      [`destinationIPv${version}Address`, bytes],
-      ['ipClassOfService', 1],
-      ['protocolIdentifier', 1],
-      ['sourceTransportPort', 2],
-      ['destinationTransportPort', 2],
+      ...flowFields(version),
+      ['flowStartMilliseconds', 8],
+      ['flowEndMilliseconds', 8],
+      ['packetDeltaCount', 4],
+      ['octetDeltaCount', 4],
+      ...packetFields(layout),
     ],
   );
 }

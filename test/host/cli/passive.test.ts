@@ -79,7 +79,7 @@ test('owd prints a table, JSON Lines or CSV', () => {
   const rows = hopstamp(['owd', near, far, '--csv']).stdout.trim().split('\n');
   expect([rows.length, rows[1]]).toEqual([
     201,
-    expect.stringMatching(/Z,matched,1500,,0,0x\w{8},10.0.1.1,4000,10.0.2.2,5001,17,0$/),
+    expect.stringMatching(/Z,matched,1500,,0,0x\w{8},10.0.1.1,4000,10.0.2.2,5001,17,0,forward$/),
   ]);
 });
 

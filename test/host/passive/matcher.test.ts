@@ -99,7 +99,7 @@ test('colliding IDs are told apart by their flow, and are otherwise ambiguous', 
   expect(outcome(inOneFlow)).toMatchObject({ matched: 1, ambiguous: 2, delayUs: { max: 100 } });
   expect(outcome(colliding((n) => n & 0xffff))).toMatchObject({
     matched: 2,
-    lost: 1,
+    neverSeen: 1,
     collisions: 1,
     delayUs: { max: 100 },
   });
@@ -134,11 +134,12 @@ test('a gap at the monitor is not loss', () => {
   expect(finished(matcher)).toMatchObject({ matched: 97, lost: 1, unobserved: 2, missed: { monitor: 2 } });
 });
 
-test('negative delays bring a warning, and a known offset removes them', () => {
+test('traffic that the monitor saw first is reverse, with a warning, and a known offset turns it round', () => {
   const monitor = delayed(steady(50), 300 - 1_250_000);
   expect(match(steady(50), monitor)).toMatchObject({
-    negative: 50,
-    warnings: expect.stringMatching(/swap.*--clock-offset/),
+    matched: 0,
+    reverse: { matched: 50, delayUs: { min: 1_249_700 } },
+    warnings: expect.stringMatching(/counted as reverse.*--clock-offset/),
   });
   expect(match(steady(50), monitor, { clockOffsetSeconds: -1.25, clockErrorSeconds: 20e-6 })).toMatchObject({
     delayUs: { min: 300, max: 300 },
@@ -235,6 +236,7 @@ test('under loss, copies, reordering and twins, every delay that is given is tru
         results.push({ i: nanoseconds / 1e6, delayNs, outcome, duplicates });
       match(reference, inOrder([[-1e6, numbered(998)], ...monitor, [1e6, numbered(999)]]), {
         windowSeconds: 0.01,
+        clockErrorSeconds: 0.003,
         onPacket,
       });
       expect(results.length).toBe(fates.length);

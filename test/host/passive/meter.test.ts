@@ -96,8 +96,8 @@ test('every packet is metered, or skipped for a named reason', () => {
     skipped: 3,
     skippedBy: { offloaded: 1, malformed: 1, notIp: 1 },
   });
-  expect(meterInto(recordingSink(), pcap([[0, packet]], { link: 105 })).warnings()[0]).toContain(
-    'link type 105',
+  expect(meterInto(recordingSink(), pcap([[0, packet]], { link: 187 })).warnings()[0]).toContain(
+    'link type 187',
   );
 });
 

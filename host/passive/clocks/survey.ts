@@ -1,0 +1,67 @@
+// Finds packets that both inputs hold, whatever their times, from a sample of bounded size.
+import { isLinkLocal } from '../meter/flow';
+import type { Observation, ObservationSink } from '../meter/observation';
+import type { Anchor } from './alignment';
+
+const MOST_KEPT = 1 << 16;
+
+interface Entry extends Anchor {
+  /** Its key's hash, from 0 up to 1. */
+  rank: number;
+  /** One point saw it at two distant times, so it shows nothing of the clocks. */
+  recurs: boolean;
+}
+
+const isAnchor = ({ packets, recurs }: Entry): boolean => packets[0] > 0 && packets[1] > 0 && !recurs;
+
+export class Survey {
+  readonly packets: [number, number] = [0, 0];
+  /** How many of the sample both points saw. */
+  shared = 0;
+  private readonly entries = new Map<number, Entry>();
+  /** Both points keep the packets that rank below this, and so the same ones. */
+  private share = 1;
+
+  constructor(private readonly windowSeconds: number) {}
+
+  sinkFor(side: 0 | 1): ObservationSink {
+    const ignore = (): void => undefined;
+    return { describe: ignore, gap: ignore, progress: ignore, packet: (packet) => this.take(side, packet) };
+  }
+
+  /** In the reference's order. */
+  anchors(): Anchor[] {
+    return [...this.entries.values()].filter(isAnchor).sort((a, b) => a.packets[0] - b.packets[0]);
+  }
+
+  private take(side: 0 | 1, { traits, id, idLow, length, flow, seconds, nanoseconds }: Observation): void {
+    const packets = ++this.packets[side];
+    const key = traits ? traits.key : id;
+    const rank = (Math.imul(key, 0x9e3779b1) >>> 0) / 2 ** 32;
+    if (rank >= this.share || isLinkLocal(flow)) return;
+    // A TCP segment has the key and the sequence of its first piece.
+    const more = traits ? (traits.dataBytes > 0 ? traits.sequence : traits.check) : idLow ^ length;
+    const name = key * 2 ** 20 + (more & 0xfffff);
+    let entry = this.entries.get(name);
+    if (!entry)
+      this.entries.set(name, (entry = { rank, recurs: false, seconds: [NaN, NaN], packets: [0, 0] }));
+    this.shared -= Number(isAnchor(entry));
+    if (entry.packets[side] > 0)
+      entry.recurs ||= Math.abs(seconds + nanoseconds / 1e9 - entry.seconds[side]) > this.windowSeconds / 4;
+    else {
+      entry.packets[side] = packets;
+      entry.seconds[side] = seconds + nanoseconds / 1e9;
+    }
+    this.shared += Number(isAnchor(entry));
+    if (this.entries.size > MOST_KEPT) this.thin();
+  }
+
+  private thin(): void {
+    this.share /= 2;
+    for (const [name, entry] of this.entries) {
+      if (entry.rank < this.share) continue;
+      this.shared -= Number(isAnchor(entry));
+      this.entries.delete(name);
+    }
+  }
+}

@@ -1,0 +1,50 @@
+// Gathers from all the pairs what they show of the two clocks.
+import { LeastDelays } from '../clocks/least-delays';
+import type { ClockEvidence } from '../clocks/reconcile';
+import { CROWDED_OUT } from '../pairing/flow-table';
+import { AMBIGUOUS, COPIED, INNER_PIECE, REFERENCE } from '../pairing/pair';
+import type { Pair, Side } from '../pairing/pair';
+import type { Pairing } from '../pairing/pairing';
+
+export class ClockWitness {
+  private readonly least: readonly [LeastDelays, LeastDelays];
+  private readonly span: [number, number];
+
+  /** `firstSides` has the direction of each place in the flow table. */
+  constructor(
+    private readonly pairing: Pairing,
+    private readonly firstSides: Uint8Array,
+  ) {
+    this.span = pairing.flows.matchedSpan();
+    this.least = [new LeastDelays(...this.span), new LeastDelays(...this.span)];
+  }
+
+  take(pair: Pair): void {
+    if (!pair.isWhole || pair.flow === CROWDED_OUT) return;
+    const first = this.firstSides[pair.flow] as Side;
+    if (pair.state & (AMBIGUOUS | INNER_PIECE | (COPIED << first))) return;
+    const forwardNs = pair.monitorNs - pair.referenceNs;
+    this.least[first].add(pair.referenceNs, first === REFERENCE ? forwardNs : -forwardNs);
+  }
+
+  evidence(statedErrorUs: number | null): ClockEvidence {
+    const { alignment, offsetGiven, widthNs } = this.pairing.options;
+    const timeOf = (unixSeconds: number): number => (unixSeconds - this.pairing.baseSeconds!) * 1e9;
+    // An anchor's time is a double of Unix seconds, which is only good to a microsecond.
+    const breaks = alignment.realignments.map(({ fromSeconds, toSeconds, changeSeconds, isStep }) => ({
+      fromNs: timeOf(fromSeconds) - 1000,
+      toNs: timeOf(toSeconds) + 1000,
+      sizeNs: changeSeconds * 1e9,
+      isStep,
+    }));
+    return {
+      samples: [this.least[0].samples(), this.least[1].samples()],
+      fromNs: this.span[0],
+      toNs: this.span[1],
+      breaks,
+      removedNs: offsetGiven ? 0 : alignment.offsetSeconds * 1e9,
+      windowNs: widthNs,
+      statedErrorNs: statedErrorUs === null ? undefined : statedErrorUs * 1000,
+    };
+  }
+}

@@ -1,0 +1,121 @@
+// Keeps every pair until the inputs have ended, since only then are the clocks, directions and drops known.
+import { closeSync, mkdtempSync, openSync, readSync, rmSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { HopstampError, messageOf } from '../../base/errors';
+import { Pair } from './pair';
+
+/** A block is written whole, and fits in the processor's cache. */
+const BLOCK_ROWS = 1 << 14;
+/** Past this many blocks, they go to a file. */
+const BLOCKS_IN_MEMORY = 8;
+
+// A row starts with a pair's two times. Its ID comes last, and only in a detailed spool.
+const [FLOW, STATE, SIZE, NUMBER, ID, ID_LOW] = [4, 5, 6, 7, 8, 9];
+
+/** Turns a failure with a temporary file into advice. */
+export function inTemporaryFolder<Result>(work: () => Result): Result {
+  try {
+    return work();
+  } catch (cause) {
+    if (cause instanceof HopstampError) throw cause;
+    throw new HopstampError(
+      `cannot keep working data in ${tmpdir()} (${messageOf(cause)}); free some space there, or set TMPDIR to another folder`,
+      { cause },
+    );
+  }
+}
+
+/** It has no name, so it is gone however the program ends. */
+function namelessFile(): number {
+  const folder = mkdtempSync(join(tmpdir(), 'hopstamp-'));
+  try {
+    return openSync(join(folder, 'pairs'), 'w+');
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export class Spool {
+  private readonly rowWords: number;
+  private readonly kept: Int32Array[] = [];
+  private readonly ints: Int32Array;
+  private readonly doubles: Float64Array;
+  private used = 0;
+  private file: number | undefined;
+  private written = 0;
+
+  constructor(private readonly detailed: boolean) {
+    this.rowWords = detailed ? ID_LOW + 1 : ID;
+    this.ints = new Int32Array(BLOCK_ROWS * this.rowWords);
+    this.doubles = new Float64Array(this.ints.buffer);
+  }
+
+  add(pair: Pair): void {
+    if (this.used === this.ints.length) this.putAway();
+    const { ints, doubles, used: at } = this;
+    doubles[at >> 1] = pair.referenceNs;
+    doubles[(at >> 1) + 1] = pair.monitorNs;
+    ints[at + FLOW] = pair.flow;
+    ints[at + STATE] = pair.state;
+    ints[at + SIZE] = pair.size;
+    ints[at + NUMBER] = pair.number;
+    if (this.detailed) {
+      ints[at + ID] = pair.id;
+      ints[at + ID_LOW] = pair.idLow;
+    }
+    this.used += this.rowWords;
+  }
+
+  /** Gives `reader` every pair in order, and pauses after each block. */
+  *replay(reader: { take(pair: Pair): void }): Generator<void> {
+    const pair = new Pair();
+    const block = new Int32Array(this.ints.length);
+    for (const ints of this.kept) {
+      this.read(ints, pair, reader);
+      yield;
+    }
+    for (let i = 0; i < this.written; i++) {
+      inTemporaryFolder(() => readSync(this.file!, block, 0, block.byteLength, i * block.byteLength));
+      this.read(block, pair, reader);
+      yield;
+    }
+    this.read(this.ints.subarray(0, this.used), pair, reader);
+  }
+
+  close(): void {
+    if (this.file !== undefined) closeSync(this.file);
+    this.file = undefined;
+  }
+
+  private read(ints: Int32Array, pair: Pair, reader: { take(pair: Pair): void }): void {
+    const doubles = new Float64Array(ints.buffer);
+    const { rowWords, detailed } = this;
+    for (let at = 0; at < ints.length; at += rowWords) {
+      pair.referenceNs = doubles[at >> 1]!;
+      pair.monitorNs = doubles[(at >> 1) + 1]!;
+      pair.flow = ints[at + FLOW]!;
+      pair.state = ints[at + STATE]!;
+      pair.size = ints[at + SIZE]!;
+      pair.number = ints[at + NUMBER]!;
+      if (detailed) {
+        pair.id = ints[at + ID]!;
+        pair.idLow = ints[at + ID_LOW]!;
+      }
+      reader.take(pair);
+    }
+  }
+
+  private putAway(): void {
+    const { ints } = this;
+    this.used = 0;
+    if (this.kept.length < BLOCKS_IN_MEMORY) {
+      this.kept.push(ints.slice());
+      return;
+    }
+    inTemporaryFolder(() => {
+      for (let at = 0; at < ints.byteLength;) at += writeSync((this.file ??= namelessFile()), ints, at);
+    });
+    this.written++;
+  }
+}

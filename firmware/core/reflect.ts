@@ -37,7 +37,7 @@ import { STATE_LENGTH, STATE_REFLECT_ESTIMATE, STATE_REFLECT_LIMIT, config, pack
 import { copyBytes, sumBytes } from './bytes';
 import { count, drop, withinLimit } from './count';
 import { convertTime, realTime, widenEstimate } from './real-time';
-import { isBounced, layOutReflection, markTlvs, rememberTime } from './reflection';
+import { ISSUED_WORDS, isBounced, layOutReflection, markTlvs, rememberTime } from './reflection';
 import { sendOwn } from './route';
 import { SEND, STAMP_TRANSMIT } from './verdict';
 import { adjustChecksum, putWord, sealChecksum, swapFields, word } from './words';
@@ -46,7 +46,7 @@ const TEST_AT = IP_HEADER_BYTES + UDP_HEADER_BYTES;
 const CHECKSUM_AT = IP_HEADER_BYTES + UDP_CHECKSUM;
 const ECN_BITS = 3;
 const ISSUED_MASK = 31;
-const issued = new Uint16Array(2 * (ISSUED_MASK + 1));
+const issued = new Uint16Array(ISSUED_WORDS * (ISSUED_MASK + 1));
 
 /** For a UDP packet addressed to the board. */
 export function isForReflector(): boolean {
@@ -99,8 +99,8 @@ export function stampReflection(accuracy: number): void {
   // Both stamps must be on one scale, even if the mapping lapses between them.
   const now = convertTime(onReceipt === ESTIMATE_UNKNOWN ? 0 : 2 * REAL_TIME_SECONDS);
   copyBytes(packet, TEST_AT + TEST_TIMESTAMP, realTime, 0, 8);
-  rememberTime(issued, ISSUED_MASK, packet, TEST_AT + TEST_TIMESTAMP);
   putWord(TEST_AT + TEST_ERROR_ESTIMATE, now === ESTIMATE_UNKNOWN ? now : widenEstimate(onReceipt, accuracy));
+  rememberTime(issued, ISSUED_MASK, packet, TEST_AT + TEST_TIMESTAMP);
   adjustChecksum(CHECKSUM_AT, 0, sumBytes(packet, TEST_AT + TEST_TIMESTAMP, TEST_AT + TEST_SENDER_BYTES));
   // In UDP a checksum of 0 means that there is none.
   if (word(CHECKSUM_AT) === 0) putWord(CHECKSUM_AT, 0xffff);

@@ -20,24 +20,27 @@ import {
 import { copyBytes } from './bytes';
 import { least, wordOf } from './words';
 
-// A reflector remembers the times that it has lately put in replies, in a table with two words for each. A newer time
-// may take an older one's place, which lets a bouncing packet go round once more. `mask` is the number of places less 1.
+// A reflector remembers the times that it has lately put in replies, in a table. A newer time may take an older one's
+// place, which lets a bouncing packet go round once more. `mask` is the number of places less 1.
 
-/** The seconds go in too, since a coarse clock gives the same few fractions every second. */
-function lowWordOf(bytes: Uint8Array, timeAt: number): number {
-  return wordOf(bytes, timeAt + 2) ^ wordOf(bytes, timeAt + 6);
+/** With fewer, random padding would match now and then, and be counted as loss. */
+export const ISSUED_WORDS = 4;
+
+/** A word of the time, mixed with the fields around it. The fraction is inverted, so zeros match no empty place. */
+function issuedWord(bytes: Uint8Array, timeAt: number, i: number): number {
+  return wordOf(bytes, timeAt + 2 * i) ^ (i > 1 ? 0xffff : wordOf(bytes, i === 0 ? timeAt + 8 : timeAt - 2));
 }
 
 function placeOf(bytes: Uint8Array, timeAt: number, mask: number): number {
   const high = wordOf(bytes, timeAt + 4);
-  return ((high ^ (high >> 5) ^ (high >> 11) ^ lowWordOf(bytes, timeAt)) & mask) << 1;
+  const low = wordOf(bytes, timeAt + 2) ^ wordOf(bytes, timeAt + 6);
+  return ((high ^ (high >> 5) ^ (high >> 11) ^ low) & mask) * ISSUED_WORDS;
 }
 
-/** Call with each reply's time of sending. */
+/** Call with each reply's time of sending, once the reply is complete. */
 export function rememberTime(issued: Uint16Array, mask: number, bytes: Uint8Array, timeAt: number): void {
   const place = placeOf(bytes, timeAt, mask);
-  issued[place] = ~wordOf(bytes, timeAt + 4);
-  issued[place + 1] = lowWordOf(bytes, timeAt);
+  for (let i = 0; i < ISSUED_WORDS; i++) issued[place + i] = issuedWord(bytes, timeAt, i);
 }
 
 /**
@@ -52,12 +55,10 @@ export function isBounced(
   timeAt: number,
   end: number,
 ): boolean {
-  if (timeAt + 8 > end) return false;
+  if (timeAt + 10 > end) return false;
   const place = placeOf(bytes, timeAt, mask);
-  // The first word is kept inverted, so that padding of zeros matches no empty place.
-  return (
-    (issued[place]! ^ wordOf(bytes, timeAt + 4)) === 0xffff && issued[place + 1] === lowWordOf(bytes, timeAt)
-  );
+  for (let i = 0; i < ISSUED_WORDS; i++) if (issued[place + i] !== issuedWord(bytes, timeAt, i)) return false;
+  return true;
 }
 
 /** Turns a sender's payload into the reply, with zeros for our two times and Error Estimate. Returns its length. */

@@ -28,6 +28,8 @@ export interface UdpOptions {
   dontFragment?: boolean | undefined;
   /** Take IPv6 packets whose UDP checksum is zero. */
   zeroChecksum?: boolean | undefined;
+  /** False spares the kernel from giving each packet's `localAddress`, `interfaceIndex` and `broadcast`. */
+  tellsDestination?: boolean;
 }
 
 export interface Datagram {
@@ -74,6 +76,7 @@ export class UdpSocket extends Socket {
     device,
     dontFragment,
     zeroChecksum,
+    tellsDestination = true,
   }: UdpOptions) {
     const binding = addon('UDP with kernel timestamps');
     const c = binding.constants;
@@ -84,15 +87,16 @@ export class UdpSocket extends Socket {
     const fd = checked(binding.openSocket(isV6 ? c.AF_INET6 : c.AF_INET, c.SOCK_DGRAM, 0), `open ${label}`);
     super(fd, label, packetBytes, slots);
     this.setUp(() => {
-      for (const name of [c.IP_RECVTTL, c.IP_RECVTOS, c.IP_PKTINFO]) this.set(c.IPPROTO_IP, name, 1);
+      for (const name of [c.IP_RECVTTL, c.IP_RECVTOS]) this.set(c.IPPROTO_IP, name, 1);
+      this.set(c.IPPROTO_IP, c.IP_PKTINFO, Number(tellsDestination));
       if (ttl !== undefined) this.set(c.IPPROTO_IP, c.IP_TTL, ttl);
       if (dontFragment) this.set(c.IPPROTO_IP, c.IP_MTU_DISCOVER, c.IP_PMTUDISC_DO);
       if (device !== undefined) this.bindToInterface(device);
       if (isV6) {
         if (dontFragment) this.set(c.IPPROTO_IPV6, c.IPV6_MTU_DISCOVER, c.IPV6_PMTUDISC_DO);
         if (zeroChecksum) this.set(c.IPPROTO_UDP, c.UDP_NO_CHECK6_RX, 1);
-        for (const name of [c.IPV6_RECVHOPLIMIT, c.IPV6_RECVTCLASS, c.IPV6_RECVPKTINFO])
-          this.set(c.IPPROTO_IPV6, name, 1);
+        for (const name of [c.IPV6_RECVHOPLIMIT, c.IPV6_RECVTCLASS]) this.set(c.IPPROTO_IPV6, name, 1);
+        this.set(c.IPPROTO_IPV6, c.IPV6_RECVPKTINFO, Number(tellsDestination));
         this.set(c.IPPROTO_IPV6, c.IPV6_V6ONLY, Number(ipv6Only));
         if (ttl !== undefined) this.set(c.IPPROTO_IPV6, c.IPV6_UNICAST_HOPS, ttl);
       }

@@ -2,7 +2,7 @@
 import { randomInt } from 'node:crypto';
 import * as wire from '../../../firmware/wire/twamp';
 import { Random } from '../../../hal/mock/random';
-import type { Signer } from '../wire/crypto';
+import type { Signer } from '../wire/signer';
 import type { Layout, TestPackets } from '../wire/test-packets';
 import * as tlv from '../wire/tlvs';
 import type { Tlv } from '../wire/tlvs';

@@ -4,7 +4,7 @@ import * as wire from '../../../firmware/wire/twamp';
 import type { HostClock } from '../../../hal/host';
 import { peerText } from '../sockets/addresses';
 import type { Datagram, UdpSocket } from '../sockets/network';
-import type { Signer } from '../wire/crypto';
+import type { Signer } from '../wire/signer';
 import { dscpOf, tosOf } from '../wire/dscp';
 import type { Mode } from '../wire/modes';
 import { stampSigner } from '../wire/seals';

@@ -1,5 +1,5 @@
 // What every reflector of one server shares: the limits on packets, the counters and the Error Estimate.
-import { isBounced, rememberTime } from '../../../firmware/core/reflection';
+import { ISSUED_WORDS, isBounced, rememberTime } from '../../../firmware/core/reflection';
 import { LOWEST_SENDER_PORT } from '../../../firmware/wire/twamp';
 import type { HostClock } from '../../../hal/host';
 import { messageOf } from '../../base/errors';
@@ -33,7 +33,7 @@ export class Reflecting {
   };
   readonly estimateAt: (nowUs: number) => number;
   private readonly limiter: SourceLimiter;
-  private readonly issued = new Uint16Array(2 * (ISSUED_MASK + 1));
+  private readonly issued = new Uint16Array(ISSUED_WORDS * (ISSUED_MASK + 1));
 
   constructor(
     private readonly settings: ServerSettings,

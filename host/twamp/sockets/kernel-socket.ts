@@ -22,9 +22,9 @@ export function openKernelSocket(
   // One byte more lets a listener tell that a datagram was too long.
   const packetBytes = mostBytes + 1;
   const slots = Math.max(LEAST_SLOTS, Math.min(MOST_SLOTS, Math.round(BATCH_BYTES / packetBytes)));
-  const options = { device, dontFragment, zeroChecksum };
-  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes, slots, ...options });
   const hasManyAddresses = isWildcard(address);
+  const options = { device, dontFragment, zeroChecksum, tellsDestination: hasManyAddresses };
+  const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes, slots, ...options });
   const wall = new WallTime(clock);
 
   let onFailed: ((reason: string) => void) | undefined;
@@ -50,7 +50,7 @@ export function openKernelSocket(
     send(bytes, { address, port, tos, from, tag }, stampAt) {
       let error: string | undefined;
       try {
-        error = socket.sendTagged(bytes, { address, port, tos, from, stampAt }, tag);
+        error = socket.sendTagged(bytes, { address, port, tos: tos || undefined, from, stampAt }, tag);
       } catch (cause) {
         // A link-local address stops being one when its interface goes.
         error = messageOf(cause);

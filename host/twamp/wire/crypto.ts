@@ -3,12 +3,10 @@ import {
   createCipheriv,
   createDecipheriv,
   createHmac,
-  createSecretKey,
   pbkdf2,
   randomBytes,
   timingSafeEqual,
 } from 'node:crypto';
-import type { KeyObject } from 'node:crypto';
 import { promisify } from 'node:util';
 
 export const BLOCK_BYTES = 16;
@@ -40,36 +38,6 @@ export function hmacOf(key: Buffer, bytes: Buffer): Buffer {
 
 export function hmacHolds(key: Buffer, bytes: Buffer, claimed: Buffer): boolean {
   return timingSafeEqual(hmacOf(key, bytes), claimed);
-}
-
-/** HMACs of test packets under one key, cut to 16 bytes. */
-export class Signer {
-  private readonly key: KeyObject;
-
-  constructor(
-    private readonly hash: 'sha1' | 'sha256',
-    key: Uint8Array,
-  ) {
-    this.key = createSecretKey(key);
-  }
-
-  sign(text: Buffer, packet: Buffer, at: number): void {
-    const digest = this.digestOf(text);
-    for (let i = 0; i < HMAC_BYTES; i++) packet[at + i] = digest.charCodeAt(i);
-  }
-
-  /** Takes the same time wherever the HMAC at `at` is wrong. */
-  holds(text: Buffer, packet: Buffer, at: number): boolean {
-    const digest = this.digestOf(text);
-    let differences = 0;
-    for (let i = 0; i < HMAC_BYTES; i++) differences |= packet[at + i]! ^ digest.charCodeAt(i);
-    return differences === 0;
-  }
-
-  /** As a string, because making a Buffer for it takes longer than the hashing. */
-  private digestOf(text: Buffer): string {
-    return createHmac(this.hash, this.key).update(text).digest('binary');
-  }
 }
 
 export function newKeys(): Keys {

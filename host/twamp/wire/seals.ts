@@ -1,6 +1,7 @@
 // How a test packet is signed and encrypted: by TWAMP's two keyed modes, or by STAMP's one.
-import { BLOCK_BYTES, HMAC_BYTES, PacketCipher, Signer } from './crypto';
+import { BLOCK_BYTES, HMAC_BYTES, PacketCipher } from './crypto';
 import type { Keys } from './crypto';
+import { Signer } from './signer';
 
 /** Works in place, on a packet whose fields, the last of which is its HMAC, end at `fieldBytes`. */
 export interface Seal {

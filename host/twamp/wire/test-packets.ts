@@ -2,17 +2,18 @@
 import * as open from '../../../firmware/wire/twamp';
 import type { HostClock } from '../../../hal/host';
 import type { Outgoing, UdpSocket } from '../sockets/network';
-import type { Keys, Signer } from './crypto';
+import type { Keys } from './crypto';
 import type { Mode } from './modes';
 import { stampSeal, twampSeal } from './seals';
 import type { Seal } from './seals';
+import type { Signer } from './signer';
 import { WallTime, readTimestamp } from './timestamps';
 import type { Timestamp } from './timestamps';
 
 /** The largest UDP payload over IPv4. */
 export const LARGEST_PACKET_BYTES = 65_507;
 
-const SEALING_MARGIN = 1.25;
+const SEALING_MARGIN = 1.1;
 /** Sealing a packet took longer than this only if the program was interrupted. */
 const LONGEST_SEALING_US = 100;
 const NO_TIME: Timestamp = { seconds: 0, fraction: 0 };
@@ -106,9 +107,14 @@ export class TestPackets {
     const { replyBytes, probeBytes, copy, timestamp, estimate } = this.layout;
     const reply = probe.length < replyBytes ? Buffer.concat([probe], replyBytes) : probe;
     if (reply.length > replyBytes) reply.copyWithin(replyBytes, probeBytes);
-    for (let i = 0; i < replyBytes - copy; i++)
-      reply[copy + i] = i < 4 || (i >= timestamp && i < estimate + 2) ? reply[i]! : 0;
-    for (let i = 0; i < copy; i++) reply[i] = 0;
+    const sequence = reply.readUInt32BE(open.TEST_SEQUENCE);
+    const { seconds, fraction } = readTimestamp(reply, timestamp);
+    const senderEstimate = reply.readUInt16BE(estimate);
+    reply.fill(0, 0, replyBytes);
+    reply.writeUInt32BE(sequence, copy);
+    reply.writeUInt32BE(seconds, copy + timestamp);
+    reply.writeUInt32BE(fraction, copy + timestamp + 4);
+    reply.writeUInt16BE(senderEstimate, copy + estimate);
     this.wall.writeNtp(reply, this.layout.received, receivedUs);
     reply[this.layout.senderTtl] = senderTtl;
     return reply;

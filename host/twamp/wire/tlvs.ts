@@ -8,7 +8,7 @@ import {
   TLV_TYPE,
 } from '../../../firmware/wire/twamp';
 import { HMAC_BYTES } from './crypto';
-import type { Signer } from './crypto';
+import type { Signer } from './signer';
 
 export const LOCATION = 2;
 export const TIMESTAMP_INFORMATION = 3;

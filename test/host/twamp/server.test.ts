@@ -1,8 +1,12 @@
 import { Duplex } from 'node:stream';
 import { describe, expect, it } from 'vitest';
+import { Random } from '../../../hal/mock/random';
 import { Simulation } from '../../../hal/mock/simulation';
 import { ControlChannel } from '../../../host/twamp/wire/control-channel';
 import { openPlainSocket } from '../../../host/twamp/sockets/plain-socket';
+import { Reflecting } from '../../../host/twamp/server/reflecting';
+import { serverOptionsSchema } from '../../../host/twamp/server/server-options';
+import { layoutOf } from '../../../host/twamp/wire/test-packets';
 import { hex } from '../../support/base/packets';
 import { until } from '../../support/base/programs';
 import { KEYED, LOCAL, dial, openControl, openSession, serve, udpPeer } from '../../support/twamp/twamp';
@@ -320,6 +324,18 @@ describe('limits', () => {
 it('the Light reflector copies the sequence number, and answers 14 bytes with 41', async () => {
   const reply = await (await udpPeer()).ask(senderPacket(7), (await serveOnClock({ light: true })).port);
   expect(reply.fill(0, 12, 14)).toEqual(reflectorPacket(senderPacket(7), { received: NOW, estimate: 0 }));
+});
+
+it('takes no random padding for a bounce, however many replies it remembers', () => {
+  const clock = new Simulation();
+  const reflecting = new Reflecting(serverOptionsSchema.parse({}), clock);
+  const [random, packet, layout] = [new Random(1), Buffer.alloc(41), layoutOf('open')];
+  for (let i = 0; i < 500_000; i++) {
+    for (const at of [8, 24, 28, 32, 36]) packet.writeUInt32BE(random.below(2 ** 32), at);
+    reflecting.isFresh(packet, layout);
+    reflecting.noteSent(packet, layout, 0);
+  }
+  expect(reflecting.dropped.bounced).toBe(0);
 });
 
 it('goes on after a probe that it fails on, and says so', async () => {

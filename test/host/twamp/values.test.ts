@@ -1,3 +1,4 @@
+import { createHmac } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -9,6 +10,7 @@ import { parseDscp } from '../../../host/twamp/wire/dscp';
 import { errorEstimate, estimateSource } from '../../../host/base/clocks/error-estimate';
 import { parsePassPhrases, readPassPhrases } from '../../../host/twamp/wire/pass-phrases';
 import { parseSchedule } from '../../../host/twamp/client/schedule';
+import { Signer } from '../../../host/twamp/wire/signer';
 import { hex } from '../../support/base/packets';
 import { scratch } from '../../support/base/programs';
 import { estimateSeconds } from '../../support/twamp/twamp-packets';
@@ -52,6 +54,23 @@ it('turns IPv6 addresses into bytes and back', () => {
     hex('0001'.padEnd(32, '0')),
   ]);
 });
+
+it.each(['sha1', 'sha256'])(
+  "signs as Node's own HMAC does with %s, for a key and a text of any length",
+  (hash) => {
+    const bytes = (maxLength: number) => fc.uint8Array({ maxLength, size: 'max' });
+    fc.assert(
+      fc.property(bytes(130), fc.array(bytes(300), { maxLength: 4 }), (key, texts) => {
+        const [signer, field] = [new Signer(hash, key), Buffer.alloc(16)];
+        for (const text of [...texts, ...texts]) {
+          signer.sign(text, field, 0);
+          expect(field).toEqual(createHmac(hash, key).update(text).digest().subarray(0, 16));
+        }
+      }),
+      { seed: 1 },
+    );
+  },
+);
 
 describe('an Error Estimate', () => {
   it('covers its error to within 1%, and never has a multiplier of 0', () => {

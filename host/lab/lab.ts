@@ -56,7 +56,8 @@ export class Lab {
     if (topology.pulse?.from === GPS) this.gps = new MockGps(pulseWire!, topology.pulse.hostAheadUs);
     for (const board of topology.boards) {
       const ends = attachmentsOf(board.name, topology).map(({ link, side }) => this.links[link]![side]);
-      this.boards.set(board.name, new VirtualBoard(simulation, ends, { ...board, pulseWire }));
+      const serial = { ...board.serial, baud: board.baud ?? board.serial.baud };
+      this.boards.set(board.name, new VirtualBoard(simulation, ends, { ...board, serial, pulseWire }));
       this.trueTimes.watch(this.board(board.name).nics);
     }
     const { link, side, address } = attachmentsOf(PROBE_HOST, topology)[0]!;

@@ -1,8 +1,8 @@
 // The lab's topology file.
 import { z } from 'zod';
-import { MAX_PORTS } from '../../firmware/wire/config';
+import { MAX_PORTS, MAX_ROUTES } from '../../firmware/wire/config';
 import { behaviourFields, mtuField, routeField, stampFields } from '../ipmp/board/board-settings';
-import { addressField, crossCheck, fileHeader, nameField } from '../base/config/fields';
+import { addressField, crossCheck, fileHeader, nameField, prefixField } from '../base/config/fields';
 import { didYouMean } from '../base/config/json-file';
 import { checkPulse, pulseFields } from '../ipmp/board/pulse-setting';
 import { serviceFields } from '../ipmp/controller/config';
@@ -52,8 +52,29 @@ const pulseFaults = z.strictObject({
   bouncing: chance.optional(),
 });
 
+const opaqueId = z.uint32().optional().describe('What records name when addressType is "opaque"');
+
+const port = z.strictObject({
+  address: prefixField.optional().describe('If given, it must be the one that the link gives'),
+  mtu: mtuField,
+  opaqueId,
+  stamps: stampFields.stamps.unwrap().optional(),
+  addressType: stampFields.addressType,
+  tunnel: stampFields.tunnel.unwrap().optional(),
+  extensions: stampFields.extensions.unwrap().optional(),
+});
+
 const board = z.strictObject({
   name: nameField,
+  ports: z
+    .array(port)
+    .max(MAX_PORTS)
+    .optional()
+    .describe("In the order of the board's links. These win over its own keys"),
+  mtu: mtuField,
+  opaqueId,
+  baud: z.int().min(0).max(4_000_000).optional().describe('The same as serial.baud'),
+  wanderPpm: z.number().min(0).max(65535).optional().describe('What the controller assumes of its clock'),
   clock: z
     .strictObject({
       offsetSeconds: z
@@ -77,7 +98,7 @@ const board = z.strictObject({
     .prefault({}),
   nic: z.strictObject({ latencyUs: micros.optional(), stampJitterUs: micros.optional() }).default({}),
   pulseFaults: pulseFaults.optional().describe('What goes wrong between the pulse wire and this board'),
-  routes: z.array(routeField).max(4).default([]).describe('These win over the shortest paths'),
+  routes: z.array(routeField).max(MAX_ROUTES).default([]).describe('These win over the shortest paths'),
   ...stampFields,
   ...behaviourFields,
 });

@@ -1,6 +1,6 @@
 // Gives a topology its addresses and shortest-path routes.
 import { checkBoard } from '../ipmp/board/board-settings';
-import type { Route } from '../ipmp/board/board-settings';
+import type { PortSettings, Route } from '../ipmp/board/board-settings';
 import type { SessionBoard } from '../ipmp/controller/board-session';
 import { HopstampError } from '../base/errors';
 import type { Topology, TopologyBoard } from './topology';
@@ -47,12 +47,22 @@ function shortestRoutes(name: string, topology: Topology): Route[] {
 
 export function wireBoard(board: TopologyBoard, topology: Topology): SessionBoard {
   const { name, stamps, addressType, tunnel, extensions } = board;
-  const ports = attachmentsOf(name, topology).map(({ address, link, side }) => ({
-    address: `${address}/24`,
-    mtu: topology.links[link]!.mtu,
-    opaqueId: 2 * link + (side === 'near' ? 1 : 2),
+  const ports = attachmentsOf(name, topology).map(({ address, link, side }, i) => ({
+    mtu: board.mtu ?? topology.links[link]!.mtu,
+    opaqueId: board.opaqueId ?? 2 * link + (side === 'near' ? 1 : 2),
     ...{ stamps, addressType, tunnel, extensions },
+    ...(board.ports?.[i] as Partial<PortSettings> | undefined),
+    address: `${address}/24`,
   }));
+  board.ports?.forEach(({ address }, i) => {
+    const where = `board ${name}: ports[${i}]`;
+    if (!ports[i])
+      throw new HopstampError(`${where}: the board has no link for this port; add one, or remove the port`);
+    if (address !== undefined && address !== ports[i].address)
+      throw new HopstampError(
+        `${where}: its link gives it the address ${ports[i].address}; use that, or remove "address"`,
+      );
+  });
   const wired = { ...board, ports, routes: [...board.routes, ...shortestRoutes(name, topology)] };
   checkBoard(wired, topology.proxy ?? undefined, (path, message) => {
     throw new HopstampError(`board ${name}: ${path.join('.')}: ${message}`);

@@ -1,10 +1,12 @@
 // JSON as people write it, checked against a schema, with errors that name the key and the way out.
-import { closest } from 'fastest-levenshtein';
+import { distance } from 'fastest-levenshtein';
 import { findNodeAtLocation, getNodeValue, parseTree, printParseErrorCode } from 'jsonc-parser';
 import type { Node, ParseError } from 'jsonc-parser';
 import { z } from 'zod';
 import { HopstampError } from '../errors';
 import { readTextFile } from './text-file';
+
+const MOST_LISTED = 32;
 
 type Path = readonly PropertyKey[];
 
@@ -33,12 +35,27 @@ function keysAllowedAt(schema: z.ZodType, path: Path): string[] {
   return Object.keys(inner?.properties ?? {});
 }
 
-function nearest(typed: string, choices: readonly string[]): string {
-  return choices.find((choice) => choice.toLowerCase() === typed.toLowerCase()) ?? closest(typed, choices);
+/** A slip or two of the fingers, or the start of the word. */
+function isClose(typed: string, choice: string): boolean {
+  const letters = (text: string): string => text.split('').sort().join('');
+  const isSwap = letters(typed) === letters(choice);
+  const isStart =
+    Math.min(typed.length, choice.length) >= 3 && (typed.startsWith(choice) || choice.startsWith(typed));
+  return isStart || distance(typed, choice) <= Math.max(isSwap ? 2 : 1, Math.floor(typed.length / 4));
 }
 
+/** What follows a wrong name: the choice that was probably meant, or else all of them. */
 export function didYouMean(typed: string, choices: readonly string[]): string {
-  return choices.length > 0 ? `; did you mean ${JSON.stringify(nearest(typed.slice(0, 100), choices))}?` : '';
+  const lower = typed.slice(0, 100).toLowerCase();
+  const [meant] = choices
+    .filter((choice) => isClose(lower, choice.toLowerCase()))
+    .sort((a, b) => distance(lower, a.toLowerCase()) - distance(lower, b.toLowerCase()));
+  if (meant !== undefined) return `; did you mean ${JSON.stringify(meant)}?`;
+  const listed = choices.filter((choice) => choice !== '$schema').slice(0, MOST_LISTED);
+  const more = choices.length > MOST_LISTED ? ' and others' : '';
+  return listed.length > 0
+    ? `; the choices are ${listed.map((choice) => JSON.stringify(choice)).join(', ')}${more}`
+    : '';
 }
 
 function explain(issue: z.core.$ZodIssue, schema: z.ZodType, value: unknown): { path: Path; reason: string } {

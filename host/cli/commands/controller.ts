@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { readJsonFile } from '../../base/config/json-file';
+import { addressPlanWarnings } from '../../ipmp/board/address-plan';
 import { controllerConfigSchema } from '../../ipmp/controller/config';
 import type { BoardReport } from '../../ipmp/controller/controller';
 import { startService } from '../../ipmp/controller/service';
@@ -7,7 +8,7 @@ import type { ControllerEvent } from '../../ipmp/controller/service';
 import { addExamples } from '../terminal/arguments';
 import { describeHello } from '../boards/hello';
 import { startMetrics } from '../terminal/metrics-flag';
-import { notice, print, printJson } from '../terminal/output';
+import { notice, print, printJson, printedWarnings, warn } from '../terminal/output';
 import { ProblemLog } from '../terminal/problem-log';
 import {
   type ServiceFlags,
@@ -37,6 +38,7 @@ function describeBoard(board: BoardReport): string {
 
 async function runController(path: string, flags: ServiceFlags): Promise<void> {
   const config = readJsonFile(path, controllerConfigSchema);
+  addressPlanWarnings(config).forEach(warn);
   if (flags.check) {
     print(JSON.stringify(config, null, 2));
     return;
@@ -50,7 +52,8 @@ async function runController(path: string, flags: ServiceFlags): Promise<void> {
   if (service.listens) notice(`answering at ${config.proxy!}`);
   await reportUntilInterrupted(flags, async (type) => {
     const status = await service.status();
-    if (flags.json) printJson({ ...{ type, format: 1, kind: 'controller' }, ...status });
+    if (flags.json)
+      printJson({ ...{ type, format: 1, kind: 'controller', warnings: printedWarnings() }, ...status });
     else print(...status.boards.map(describeBoard), describeRequests(status.requests));
   });
   await service.stop();

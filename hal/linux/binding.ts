@@ -37,6 +37,7 @@ type SlotField =
   | 'sent_id'
   | 'stamp_at'
   | 'error'
+  | `icmp_${'error' | 'from' | 'mtu'}`
   | 'peer'
   | 'local';
 

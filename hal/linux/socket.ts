@@ -24,6 +24,8 @@ export interface Sent {
 export abstract class Socket extends Channel {
   /** Gets the transmit time of each packet that was sent with a tag. It must not send. */
   onTimed: ((tag: number, report: Arrival) => void) | undefined;
+  /** Gets the ICMP errors of a socket that has asked for them. It must not send. */
+  protected onIcmpError: ((report: Arrival) => void) | undefined;
   private readonly reports = new Arrival(REPORT_SLOTS, 1);
   private readonly awaited = new AwaitedReports<OnSent | number>();
 
@@ -126,6 +128,7 @@ export abstract class Socket extends Channel {
       const found: [OnSent, bigint, TimeSource][] = [];
       for (let slot = 0; slot < count; slot++) {
         reports.select(slot);
+        if (reports.get(reports.field.icmp_error) > 0) this.onIcmpError?.(reports);
         if (nicClock) reports.set(reports.field.interface, nicClock.interfaceIndex);
         reports.take(slot, nicClock);
         const id = reports.get(reports.field.sent_id) >>> 0;

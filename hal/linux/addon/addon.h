@@ -34,6 +34,8 @@ typedef struct {
   uint32_t sent_id;
   int32_t stamp_at; // -1 for none
   int32_t error;
+  int32_t icmp_error; // The type, then the code; 0 for none
+  uint32_t icmp_from, icmp_mtu;
   Address peer, local;
 } Slot;
 

@@ -82,6 +82,12 @@ static void read_control(Slot *slot, struct cmsghdr *control) {
   } else if ((IS(IPPROTO_IP, IP_RECVERR) || IS(IPPROTO_IPV6, IPV6_RECVERR)) && TAKE(report)) {
     slot->report_sent = report.ee_origin == SO_EE_ORIGIN_TIMESTAMPING;
     slot->sent_id = report.ee_data;
+    struct sockaddr_in from;
+    if (report.ee_origin != SO_EE_ORIGIN_ICMP || control->cmsg_len < CMSG_LEN(sizeof report + sizeof from)) return;
+    memcpy(&from, CMSG_DATA(control) + sizeof report, sizeof from);
+    slot->icmp_error = report.ee_type << 8 | report.ee_code;
+    slot->icmp_from = ntohl(from.sin_addr.s_addr);
+    slot->icmp_mtu = report.ee_info;
   } else if ((IS(IPPROTO_IP, IP_TTL) || IS(IPPROTO_IPV6, IPV6_HOPLIMIT)) && TAKE(value)) {
     slot->ttl = value;
   } else if (IS(IPPROTO_IP, IP_TOS) && TAKE(byte)) {

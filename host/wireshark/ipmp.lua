@@ -5,7 +5,8 @@ local ipmp = Proto("ipmp", "IP Measurement Protocol")
 ipmp.prefs.protocol_2003 = Pref.uint("IP protocol of the 2003 dialect", 253)
 ipmp.prefs.protocol_1998 = Pref.uint("IP protocol of the 1998 dialect", 254)
 
-local IP_HEADER_BYTES = 20
+local IP_HEADER_BYTES, UDP_HEADER_BYTES = 20, 8
+local UDP_MARK = "IPMP"
 local PAD, END = 0, 255
 local TYPES_2003 = {
   [0] = "Echo Request", "Echo Reply", "Information Request", "Information Reply", "Redirect Request", "Redirect Reply",
@@ -257,12 +258,14 @@ local function dissect_2003(reader, tree, name_type)
   for _, name in ipairs({ "record", "fast_path_only", "timestamp", "data", "turnaround" }) do
     tree:add(f["options." .. name], options)
   end
-  tree:add(f["faux.srcport"], faux(0, 2))
-  tree:add(f["faux.dstport"], faux(2, 2))
+  if not reader.in_udp then
+    tree:add(f["faux.srcport"], faux(0, 2))
+    tree:add(f["faux.dstport"], faux(2, 2))
+  end
   for _, name in ipairs({ "start_ttl", "faux.proto", "version", "flags" }) do reader:add(tree, 1, name) end
   local pointer = reader:add(tree, 2, "pointer"):uint()
   local id = add_ports(reader, tree)
-  reader:stop_at(pointer * 4 - IP_HEADER_BYTES)
+  reader:stop_at(pointer * 4 - IP_HEADER_BYTES - (reader.in_udp and UDP_HEADER_BYTES or 0))
   if options:bitfield(7) == 1 then add_elements(reader, tree, DATA) end
   return id .. add_records(reader, tree, add_record_2003)
 end
@@ -296,10 +299,9 @@ local function dissect_1998(reader, tree, name_type)
   return add_records(reader, tree, add_record_1998)
 end
 
-function ipmp.dissector(tvb, pinfo, root)
-  local dialect = pinfo.match_uint == ipmp.prefs.protocol_1998 and 1998 or 2003
+local function dissect(tvb, pinfo, root, dialect, in_udp)
   local tree = root:add(ipmp, tvb())
-  local reader = setmetatable({ tvb = tvb, at = 0, limit = tvb:len() }, Reader)
+  local reader = setmetatable({ tvb = tvb, at = 0, limit = tvb:len(), in_udp = in_udp }, Reader)
   pinfo.cols.protocol = "IPMP"
   tree:add(f.dialect, dialect):set_generated()
   local function name_type(name)
@@ -315,6 +317,16 @@ function ipmp.dissector(tvb, pinfo, root)
     tree:add_proto_expert_info(malformed, type(result) == "table" and result.reason or tostring(result))
   end
 end
+
+function ipmp.dissector(tvb, pinfo, root)
+  dissect(tvb, pinfo, root, pinfo.match_uint == ipmp.prefs.protocol_1998 and 1998 or 2003, false)
+end
+
+ipmp:register_heuristic("udp", function(tvb, pinfo, root)
+  if tvb:len() < 20 or tvb:raw(0, 4) ~= UDP_MARK then return false end
+  dissect(tvb, pinfo, root, 2003, true)
+  return true
+end)
 
 local registered = {}
 local function register()

@@ -37,7 +37,7 @@ const load = (name: string): Promise<unknown> => import(name);
 async function zstdDecoder(output: Output): Promise<Decoder> {
   const stream = new (await import('fzstd')).Decompress(output);
   return {
-    push: (bytes) => stream.push(bytes),
+    push: (bytes) => void stream.push(bytes),
     finish() {
       try {
         stream.push(new Uint8Array(0), true);

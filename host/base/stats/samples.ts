@@ -29,24 +29,62 @@ export class Samples {
   private max = -Infinity;
   private last = 0;
   private changes = 0;
+  /** The count at which a sample is next kept, and each one's chance of that. */
+  private nextKept = 0;
+  private chance = 1;
   private readonly random = new Random(1);
 
   constructor(private readonly mostKept = MOST_KEPT_SAMPLES) {}
 
   add(value: number): void {
-    if (this.count === this.kept.length && this.count < this.mostKept) {
-      const larger = new Float64Array(Math.min(this.count * 2, this.mostKept));
-      larger.set(this.kept);
-      this.kept = larger;
-    }
-    const slot = this.count < this.kept.length ? this.count : this.random.below(this.count + 1);
-    if (slot < this.kept.length) this.kept[slot] = value;
+    if (this.count >= this.nextKept) this.keep(value);
     if (this.count > 0) this.changes += Math.abs(value - this.last);
     this.last = value;
     this.count++;
     this.sum += value;
     this.min = Math.min(this.min, value);
     this.max = Math.max(this.max, value);
+  }
+
+  /** The same as adding the first `count` one by one, and quicker. */
+  addAll(values: Float64Array, count: number): void {
+    const before = this.count;
+    let { sum, min, max, changes } = this;
+    let last = before > 0 ? this.last : values[0]!;
+    for (let i = 0; i < count; i++) {
+      const value = values[i]!;
+      changes += Math.abs(value - last);
+      sum += last = value;
+      if (value < min) min = value;
+      if (value > max) max = value;
+    }
+    while (this.nextKept < before + count) {
+      this.count = this.nextKept;
+      this.keep(values[this.count - before]!);
+    }
+    [this.count, this.sum, this.min, this.max, this.changes, this.last] = [
+      before + count,
+      sum,
+      min,
+      max,
+      changes,
+      last,
+    ];
+  }
+
+  /** Once full, it works out how many to pass over until the next that an even selection would keep (Li's method). */
+  private keep(value: number): void {
+    const { count, mostKept, random } = this;
+    if (count === this.kept.length && count < mostKept) {
+      const larger = new Float64Array(Math.min(count * 2, mostKept));
+      larger.set(this.kept);
+      this.kept = larger;
+    }
+    this.kept[count < this.kept.length ? count : random.below(this.kept.length)] = value;
+    this.nextKept = count + 1;
+    if (this.nextKept < Math.max(mostKept, this.kept.length)) return;
+    this.chance *= Math.exp(-random.exponential(1 / this.kept.length));
+    this.nextKept += Math.floor(random.exponential(-1 / Math.log1p(-this.chance)));
   }
 
   /** By nearest rank. */

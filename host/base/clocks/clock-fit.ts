@@ -42,6 +42,13 @@ function slopesOf(hull: readonly Limit[]): number[] {
   return hull.slice(1).map((b, i) => (b.hostUs - hull[i]!.hostUs) / (b.boardUs - hull[i]!.boardUs));
 }
 
+/** The slope of the line that lies under all the points, and nearest to them. NaN with fewer than two. */
+export function floorSlope(points: readonly Limit[]): number {
+  const hull = tightest(points, -1);
+  const meanUs = points.reduce((sum, { boardUs }) => sum + boardUs, 0) / points.length;
+  return slopesOf(hull)[hull.findLastIndex(({ boardUs }) => boardUs < meanUs)] ?? NaN;
+}
+
 export class ClockFit {
   /** The best estimate of host microseconds in one of the board's. */
   readonly rate: number;

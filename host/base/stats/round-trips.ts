@@ -18,7 +18,11 @@ export class RoundTrips {
   duplicates = 0;
   private reordered = 0;
   private highestSequence = -1;
-  private readonly rttUs = new Samples();
+  private readonly rttUs: Samples;
+
+  constructor(mostKept?: number) {
+    this.rttUs = new Samples(mostKept);
+  }
 
   /** Counts the first reply to a probe. Returns whether it came after a later probe's (RFC 4737). */
   addReply(sequence: number, rttUs: number): boolean {

@@ -9,12 +9,15 @@ import { Probes } from '../../ipmp/probe/probes';
 import type { ProbeRoutes } from '../../ipmp/probe/probes';
 import { SystemClock } from '../../base/clocks/system-clock';
 import { addExamples, integerFrom, ipv4Address, numberFrom } from '../terminal/arguments';
-import { onInterrupt } from '../terminal/output';
+import { addMetricsFlag, startMetrics } from '../terminal/metrics-flag';
+import type { MetricsFlag } from '../terminal/metrics-flag';
+import { notice, onInterrupt } from '../terminal/output';
 import { addProbeFlags, probeOptionsFrom } from '../ipmp/probe-flags';
 import type { ProbeFlags } from '../ipmp/probe-flags';
+import { addProbeMetrics } from '../ipmp/probe-metrics';
 import { ProbePrinter } from '../ipmp/probe-printer';
 
-interface Flags extends ProbeFlags {
+interface Flags extends ProbeFlags, MetricsFlag {
   interface?: string;
   hardwareTimestamps: boolean;
   deadline?: number;
@@ -45,10 +48,16 @@ async function openRoutes(targets: string[], flags: Flags, clock: HostClock): Pr
 
 async function probe(targets: string[], flags: Flags): Promise<void> {
   const clock = new SystemClock();
+  const metrics = await startMetrics(flags);
   const routes = await openRoutes(targets, flags, clock);
   const recorder = flags.write === undefined ? undefined : new PacketRecorder(flags.write, clock);
   const printer = new ProbePrinter(flags, () => probes.summaries());
-  const probes: Probes = new Probes(routes, clock, printer.onProbe);
+  const observe = metrics && addProbeMetrics(metrics, () => probes.summaries());
+  if (flags.capacity && process.stderr.isTTY) notice('measuring bit rates first, which takes up to a minute');
+  const probes: Probes = new Probes(routes, clock, (result) => {
+    observe?.(result);
+    printer.onProbe(result);
+  });
   // A full disk ends the run, and is reported after the summary of what was measured.
   let failure: Error | undefined;
   routes.tap((packet, atUs) => {
@@ -89,11 +98,12 @@ export function define(command: Command): void {
     )
     .option('--baud <rate>', 'its bit rate', integerFrom(1200, 4_000_000), 115_200)
     .option('--protocol <n>', 'the IP protocol number (default: 253, or 254 for 1998)', integerFrom(2, 254));
-  addProbeFlags(command, { count: 'until Ctrl-C', interval: '1' }).action(probe);
+  addProbeFlags(addMetricsFlag(command), { count: 'until Ctrl-C', interval: '1' }).action(probe);
   addExamples(
     command,
     'probe 10.0.2.2 -c 20',
     'probe east west -i 0.1 -w probes.pcapng --json',
+    'probe 10.0.2.2 -q --metrics 9464',
     'probe 10.0.2.2 --slip /dev/ttyUSB0 --source 10.0.1.1 -c 20',
   );
 }

@@ -49,6 +49,7 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
       "how far this host's clock may be from the others (default: the kernel's bound over IP, else 0)",
       numberFrom(0, 1e9),
     )
+    .option('--capacity', "first measure each hop's bit rate, which takes up to a minute")
     .option('-w, --write <file>', 'save every packet sent and received, as pcapng')
     .option('-q, --quiet', 'print the summary only');
   return addFormatFlags(command)
@@ -62,7 +63,8 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
     .option('--no-record', 'clear R: ask for no records on the way out')
     .option('--no-timestamps', 'clear T: trace the route only')
     .option('--fast-path-only', 'set F: stamp only where that does not slow the probe')
-    .option('--info-flags <byte>', 'the Info Request Flags', byte)
+    .option('--no-count-loss', 'ask for no counts, which show where probes are lost')
+    .option('--info-flags <byte>', 'the Info Request Flags, in place of those that ask for counts', byte)
     .option('--redirect', 'send packet type 4 instead of 0')
     .option('--data <type:hex>', 'add an element to the data section; may be repeated', dataElement)
     .option('--no-echo-options', 'clear A: send none of the next four')

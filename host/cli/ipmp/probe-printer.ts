@@ -1,7 +1,8 @@
 // Shows runs of probes as they go: a live table, plain lines, JSON Lines or CSV.
 import type { ProbeResult, ProbeSummary } from '../../ipmp/probe/results';
 import { milliseconds } from '../terminal/format';
-import { GRAPH_WIDTH, hopTable } from './hop-table';
+import { GRAPH_WIDTH } from './hop-rows';
+import { hopTable } from './hop-table';
 import { LiveView, Sparkline } from '../terminal/live-view';
 import { EXIT_NO_REPLY, csvLine, print, printJson, warn } from '../terminal/output';
 import type { FormatFlags } from '../terminal/output';
@@ -69,9 +70,9 @@ export class ProbePrinter {
 
   private tables(withSparklines: boolean): string[] {
     return this.summaries().flatMap((summary, i) => {
-      const graph = (path: number, hop: number): string => {
+      const graph = (path: number, hop: number, width: number): string => {
         const lines = this.sparklines.get(`${summary.target} ${path}`) ?? [];
-        return lines[hop]?.draw(Math.max(...lines.map((line) => line.highest))) ?? '';
+        return lines[hop]?.draw(Math.max(...lines.map((line) => line.highest))).slice(-width) ?? '';
       };
       return [...(i > 0 ? [''] : []), ...hopTable(summary, withSparklines ? graph : undefined)];
     });

@@ -22,8 +22,20 @@ export function lossShare(lost: number, total: number): string {
   return total > 0 ? ` (${Number(((100 * lost) / total).toFixed(2))}%)` : '';
 }
 
+/** A hop's loss, where some of it may be unknown. */
+export function hopLoss({ lost, lostAtLeast }: { lost: number | null; lostAtLeast: number }): string {
+  return lost !== null ? String(lost) : lostAtLeast > 0 ? `≥${lostAtLeast}` : 'unknown';
+}
+
+/** Such as 115k or 9.98M. */
+export function bitRate(bitsPerSecond: number): string {
+  const power = Math.max(0, Math.min(4, Math.floor(Math.log10(bitsPerSecond) / 3)));
+  return `${Number((bitsPerSecond / 1000 ** power).toPrecision(3))}${['', 'k', 'M', 'G', 'T'][power]!}`;
+}
+
 export function totalsLine({ sent, received, lost, duplicates, reordered }: RoundTripSummary): string {
-  return `${sent} sent, ${received} received, ${lost} lost${lossShare(lost, sent)}, ${duplicates} duplicated, ${reordered} reordered`;
+  const inFlight = sent > received + lost ? `${sent - received - lost} in flight, ` : '';
+  return `${sent} sent, ${received} received, ${inFlight}${lost} lost${lossShare(lost, received + lost)}, ${duplicates} duplicated, ${reordered} reordered`;
 }
 
 export function roundTripLines(summary: RoundTripSummary): string[] {

@@ -63,7 +63,14 @@ export class LiveView {
   private draw(): void {
     const startMs = performance.now();
     // Lines that scroll off the top or wrap could not be reached again, so they are cut to the window.
-    const lines = this.render().slice(0, Math.max(1, (this.terminal.rows || 24) - 1));
+    const lines = this.render();
+    const room = Math.max(1, (this.terminal.rows || 24) - 1);
+    if (lines.length > room)
+      lines.splice(
+        room - 1,
+        Infinity,
+        `(${lines.length - room + 1} more rows do not fit; all are printed at the end)`,
+      );
     this.clear();
     this.terminal.write(`\x1b[?7l${lines.join('\n')}\n\x1b[?7h`);
     this.drawnLines = lines.length;

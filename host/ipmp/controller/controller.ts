@@ -75,6 +75,7 @@ function factsOf(
   const upSeconds = (history.latest()?.boardUs ?? 0) / 1e6;
   return {
     ...clockFacts(board.name, history, hello!.clockBits),
+    recordsAreSure: true,
     ...(counters && { performance: writePerformanceData(upSeconds, port + 1, counters.ports[port]!) }),
   };
 }

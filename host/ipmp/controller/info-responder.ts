@@ -21,6 +21,8 @@ import type { ServiceSettings } from './config';
 export interface InterfaceFacts {
   /** The device's name; by default this machine's. */
   name?: string;
+  /** The Accuracy in each of its 2003 records is a sure bound. A node's is only what it expects. */
+  recordsAreSure?: boolean;
   precisionBits: number;
   overheadUs: number | undefined;
   map(stamp: bigint): MappedStamp | undefined;
@@ -112,6 +114,7 @@ export class InfoResponder {
     if (facts && request.wantsNotes) {
       const withNotes = (): Uint8Array => {
         const notes = clockNotesFor(mapped, this.ownClock, this.clock);
+        if (notes && facts.recordsAreSure && asked.length > 0) notes.clock.stampErrorUs = 0;
         return addNotes(facts.performance, facts.name ?? this.ownName, notes && writeClockNotes(notes));
       };
       // Of recent points, the newest matter most.

@@ -15,7 +15,7 @@ export interface ClockNote extends Pace {
   id: bigint;
   /** How far the rate may stray from its mean over half a minute. */
   wander: number;
-  /** For records that claim no accuracy of their own. */
+  /** The least error to allow a stamp, whatever its record claims. */
   stampErrorUs: number;
 }
 

@@ -29,6 +29,10 @@ export const probeOptionsSchema = z
     /** How far this host's clock may be from the clocks that the Information Replies are given on. */
     clockErrorUs: z.number().min(0).default(0),
     performanceData: z.boolean().default(false),
+    /** First measures each hop's bit rate, with probes of its own. */
+    capacity: z.boolean().default(false),
+    /** Has the routers count the probes, which shows where each was lost. Any `infoFlags` turn this off. */
+    countLoss: z.boolean().default(true),
     seed: z.int().optional(),
     sourcePort: port.optional(),
     destinationPort: port.default(0),

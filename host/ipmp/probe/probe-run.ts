@@ -10,16 +10,22 @@ import { readPlainPacket } from '../../base/net/ipv4';
 import { RoundTrips } from '../../base/stats/round-trips';
 import { Samples, roundTo } from '../../base/stats/samples';
 import { unixMsAt } from '../../base/clocks/unix';
-import { hopDelays, isImpossible } from './hop-delays';
+import { flowCountOf } from '../messages/flow-count';
+import { hopDelays } from './hop-delays';
+import { CapacityRun } from './hops/capacity-run';
+import { lossCaveats, pulseWarning, wideErrorCaveats } from './hops/hop-notes';
+import { LossPlaces } from './hops/loss-places';
+import { LossRequests } from './hops/loss-requests';
+import { spanOf } from './hops/readings';
+import type { StampTime } from './hops/readings';
 import { describeIcmpError } from './icmp-error';
 import { MOST_IN_FLIGHT, echoRequestFor } from './options';
 import type { ProbeSettings } from './options';
 import { tracePath } from './path';
 import type { Path } from './path';
-import { PathStats } from './path-stats';
+import { MOST_KEPT_SAMPLES, PathStats } from './path-stats';
 import type { ProbeResult, ProbeSummary } from './results';
 import { StampResolver } from './stamp-resolver';
-import type { StampTime } from './stamp-resolver';
 
 export interface ProbeHooks {
   onProbe?: ((result: ProbeResult) => void) | undefined;
@@ -62,7 +68,7 @@ function turnaroundUs({ path, times }: NonNullable<Flight['reply']>): number | u
   const at = path.points.findIndex(({ direction }) => direction === 'echo');
   const [arrived, left] = [times[at], times[at + 1]];
   return arrived && left && path.points[at + 1]!.direction === 'echo'
-    ? left.hostUs - arrived.hostUs
+    ? (spanOf(arrived.own, left.own)?.us ?? left.hostUs - arrived.hostUs)
     : undefined;
 }
 
@@ -71,10 +77,15 @@ export class ProbeRun {
   private readonly request: EchoRequest;
   private readonly resolver: StampResolver;
   private readonly random: Random;
-  private readonly trips = new RoundTrips();
-  private readonly networkRttUs = new Samples();
+  private readonly trips = new RoundTrips(MOST_KEPT_SAMPLES);
+  private readonly networkRttUs = new Samples(MOST_KEPT_SAMPLES);
   private timestamps: ProbeSummary['timestamps'];
   private readonly paths = new PathStats();
+  private readonly losses = new LossPlaces();
+  private readonly lossRequests: LossRequests;
+  private readonly capacity: CapacityRun | undefined;
+  /** The latest arrival of any probe that has been reported. */
+  private lastReplyUs = -Infinity;
   private readonly warnings = new Set<string>();
   /** By packet id, oldest first, until reported. */
   private readonly flights = new Map<number, Flight>();
@@ -98,30 +109,65 @@ export class ProbeRun {
       port.send(packet),
     );
     port.listen((packet, atUs, source) => this.onPacket(packet, atUs, source));
-    this.schedule(clock.nowUs());
+    this.lossRequests = new LossRequests(settings, this.random.below(256));
+    const begin = (): void => this.schedule(clock.nowUs());
+    if (!settings.capacity) begin();
+    else
+      this.capacity = new CapacityRun(
+        this.request,
+        settings.timeoutSeconds * 1e6,
+        port,
+        clock,
+        this.random,
+        begin,
+      );
+  }
+
+  /** How long answers about stamps have lately taken. */
+  get answerLatencyUs(): number {
+    return this.resolver.latencyUs;
   }
 
   /** Sends no more probes, and ends once those in flight are accounted for. */
   finish(): void {
     this.sending = false;
     this.cancelNext?.();
+    this.capacity?.stop();
     this.resolver.pathIsIdle(true);
     this.report();
   }
 
-  /** Ends now. As with ping, a probe that is still in flight counts as lost. */
+  /** Ends now. A probe that is still in flight counts as lost only if a later one has come back. */
   stop(): void {
     this.sending = false;
     this.cancelNext?.();
+    this.capacity?.stop();
     this.port.drain?.();
-    for (const flight of [...this.flights.values()]) if (!flight.reply && !flight.lost) this.giveUp(flight);
+    let isAnswered = false;
+    for (const [id, flight] of [...this.flights].reverse()) {
+      isAnswered ||= flight.reply !== undefined;
+      if (flight.reply || flight.lost) continue;
+      flight.cancelTimeout();
+      if (isAnswered) this.giveUp(flight);
+      else this.flights.delete(id);
+    }
     this.resolver.stop();
     this.report();
   }
 
   summary(): ProbeSummary {
     const { source, target, dialect } = this.settings;
-    const paths = this.paths.summary();
+    const paths = this.paths.summary().map(({ route, probes, hops }, path) => {
+      const losses = this.losses.rows(path, this.strays);
+      return {
+        probes,
+        hops: hops.map((hop, i) => ({ ...hop, ...losses[i]!, ...this.capacity?.of(route, i) })),
+      };
+    });
+    const hops = paths.toSorted((a, b) => b.probes - a.probes)[0]?.hops ?? [];
+    const lostUnplaced = paths
+      .flatMap((path) => path.hops)
+      .reduce((left, hop) => left - hop.lostAtLeast, this.trips.lost);
     return {
       type: 'summary',
       format: 1,
@@ -133,11 +179,13 @@ export class ProbeRun {
       networkRttUs: this.networkRttUs.distribution(),
       ...(this.timestamps && { timestamps: this.timestamps }),
       ...this.strays,
+      lostUnplaced,
       routeChanges: this.paths.routeChanges,
-      hops: paths.toSorted((a, b) => b.probes - a.probes)[0]?.hops ?? [],
+      hops,
       paths,
       interfaces: [...this.resolver.interfaces.values()],
       warnings: [...this.warnings],
+      caveats: [...wideErrorCaveats(hops), ...lossCaveats(hops, lostUnplaced, this.lossRequests.obstacle)],
     };
   }
 
@@ -174,11 +222,14 @@ export class ProbeRun {
     };
     this.flights.set(id, flight);
     this.fates[id] = UNSEEN;
-    this.port.send(writeEchoRequest(this.request, id), (atUs, source) => {
-      if (flight.reply) return;
-      flight.sentUs = atUs;
-      flight.sentSource = source;
-    });
+    this.port.send(
+      writeEchoRequest({ ...this.request, infoFlags: this.lossRequests.infoFlags }, id),
+      (atUs, source) => {
+        if (flight.reply) return;
+        flight.sentUs = atUs;
+        flight.sentSource = source;
+      },
+    );
   }
 
   private giveUp(flight: Flight): void {
@@ -194,18 +245,23 @@ export class ProbeRun {
     if (packet?.destination !== this.settings.source) return;
     if (packet.protocol !== this.request.protocol) {
       const error = describeIcmpError(packet, this.request);
-      if (error) this.warn(error);
+      // A large probe for the bit rate may well be too large.
+      if (error && this.capacity?.done !== false) this.warn(error);
       return;
     }
     const echo = readEcho(packet.bytes, this.settings.dialect);
     if (!echo) this.resolver.handle(packet);
     else if (packet.source !== this.settings.target) return;
-    else if (echo === 'damaged') this.strays.damaged++;
+    else if (echo === 'damaged') this.strays.damaged += Number(this.capacity?.done !== false);
     else if (echo.isReply && echo.sourcePort === this.request.sourcePort)
       this.onReply(echo, packet.ttl, atUs, source);
   }
 
   private onReply(echo: Echo, ttl: number, atUs: number, source?: TimeSource): void {
+    if (this.capacity?.done === false) {
+      this.capacity.onReply(echo, ttl, atUs);
+      return;
+    }
     const flight = this.flights.get(echo.id);
     if (echo.errorReturn !== undefined) {
       this.strays.damaged++;
@@ -233,6 +289,10 @@ export class ProbeRun {
       ...(trueTimeUs && { trueTimesUs: echo.records.map((record) => trueTimeUs(record, echo.id)) }),
     };
     flight.reply = reply;
+    this.lossRequests.noteReply(
+      echo,
+      reply.path.outOfSpace ? Math.max(1, reply.path.points.at(-1)!.silentHops) : 0,
+    );
     echo.records.forEach((record, i) => {
       this.resolver.resolve(record, (time) => {
         const shiftNs = this.clock.wallOffsetNs() - flight.wallOffsetNs;
@@ -265,30 +325,29 @@ export class ProbeRun {
   private resultOf({ sequence, sentUs, reply }: Flight): ProbeResult {
     const timeUnixMs = unixMsAt(this.clock, sentUs);
     const probe = { type: 'probe', target: this.settings.target, sequence, timeUnixMs } as const;
+    if (!reply) this.losses.addLost();
     if (!reply) return { ...probe, lost: true, rttUs: null, path: null, hops: [] };
     const { path, atUs } = reply;
     const keptUs = turnaroundUs(reply);
     if (keptUs !== undefined) this.networkRttUs.add(atUs - sentUs - keptUs);
     const hostErrorUs = this.settings.clockErrorUs + this.clock.wallErrorUs;
     const journey = { ...reply, sentUs, receivedUs: atUs, points: path.points };
-    const impossible = reply.times.some((time) => time && isImpossible(time, journey, hostErrorUs));
-    if (impossible)
+    const { hops, clocksDisagree } = hopDelays(journey, hostErrorUs);
+    if (clocksDisagree)
       this.warn(
         "stamps lie outside their round trip: another machine's clock differs from this host's; synchronise them, or give --clock-error",
       );
+    reply.times.forEach((time, i) => {
+      if (time?.fault) this.warn(pulseWarning(time.name ?? path.points[i]!.address, time.fault));
+    });
     if (path.outOfSpace)
       this.warn('the record space ran out, so the last hop covers the rest of the path; raise -s');
     else if (!path.echoStamped) this.warn('the target left no record, so one hop spans the turn');
-    const hops = hopDelays(
-      impossible ? { ...journey, times: reply.times.map(() => undefined) } : journey,
-      hostErrorUs,
-    );
-    return {
-      ...probe,
-      lost: false,
-      rttUs: roundTo(atUs - sentUs, 1),
-      path: this.paths.add(path.points, hops),
-      hops,
-    };
+    const index = this.paths.add(path.points, hops);
+    const counts = path.points.flatMap(({ record }) => (record ? [flowCountOf(record)] : []));
+    this.losses.addReply({ sequence, path: index, counts, overtook: atUs < this.lastReplyUs });
+    this.lastReplyUs = Math.max(this.lastReplyUs, atUs);
+    const rttUs = roundTo(atUs - sentUs, 1);
+    return { ...probe, lost: false, rttUs, path: index, hops: hops.map(({ sample }) => sample) };
   }
 }

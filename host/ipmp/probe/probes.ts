@@ -10,6 +10,8 @@ import type { ProbeResult, ProbeSummary } from './results';
 const MOST_TARGETS = 64;
 /** How long the last probes get to come back and be mapped, when a run is cut short. */
 const WIND_DOWN_US = 700_000;
+/** It is longer where answers wait for a pulse or a slow line. */
+const MOST_ANSWER_WAIT_US = 2e6;
 
 export interface ProbeRoute {
   settings: ProbeSettings;
@@ -62,7 +64,8 @@ export class Probes {
   /** Sends no more. The first call waits a moment for the probes in flight, and a second does not. */
   finish(): void {
     if (this.runs.every((run) => run.done)) return;
-    const waitUs = this.cancelStop ? 0 : WIND_DOWN_US;
+    const answersUs = Math.min(MOST_ANSWER_WAIT_US, Math.max(...this.runs.map((run) => run.answerLatencyUs)));
+    const waitUs = this.cancelStop ? 0 : WIND_DOWN_US + answersUs;
     this.cancelStop?.();
     this.cancelStop = this.clock.after(waitUs, () => this.runs.forEach((run) => run.stop()));
     for (const run of this.runs) run.finish();

@@ -17,6 +17,8 @@ export interface HopPlace {
 export interface HopSample extends HopPlace {
   delayUs: number | null;
   errorUs: number | null;
+  /** The least and the most that the delay can have been. */
+  rangeUs: [number, number] | null;
   trueDelayUs?: number;
 }
 
@@ -33,12 +35,41 @@ export interface ProbeResult {
   hops: HopSample[];
 }
 
-export interface HopSummary extends HopPlace {
+/** What most of an error comes from: the stamps' own accuracy, or the mapping of two clocks, of one, or of this host's. */
+export type ErrorSource = 'stamps' | 'clocks' | 'control-link' | 'host-clock';
+
+export interface HopCapacity {
+  /** Of IP packets. */
+  capacityBitsPerSecond: number | null;
+  /** Where a row spans several links, of the slowest. */
+  capacityRangeBitsPerSecond: { min: number; max: number | null } | null;
+  /** Why there is no single figure. */
+  capacityNote?: 'several-links' | 'too-coarse' | 'too-busy' | 'no-link' | 'unmeasured';
+}
+
+export interface HopSummary extends HopPlace, Partial<HopCapacity> {
+  /** The board's or the node's, where it gave one. */
+  name?: string;
   /** From the point before; null when no probe's delay here could be known. */
   delayUs: Distribution | null;
   /** No single delay of this hop was further from the truth. */
   errorUs: number | null;
+  /** Nor was the median further from the true median than this, which a few wide errors do not change. */
+  medianErrorUs: number | null;
+  /** Only where that error is wider than the delay. */
+  limitedBy?: ErrorSource;
   jitterUs: number | null;
+  /** The delay above its least, over the last 1,024 replies. */
+  queueUs: Distribution | null;
+  queueErrorUs: number | null;
+  /** This hop and the one that crosses the same link the other way, together. */
+  roundTripUs: Distribution | null;
+  roundTripErrorUs: number | null;
+  /** That hop's index. */
+  otherWay?: number;
+  /** Probes lost between the point before and this one, up to the last reply; null where that cannot be told. */
+  lost: number | null;
+  lostAtLeast: number;
   /** How many probes' delays are known. */
   samples: number;
   /** Routers that did not stamp, whose time is part of this hop's delay. */
@@ -67,10 +98,14 @@ export interface ProbeSummary extends RoundTripSummary {
   /** Replies with a bad checksum or bad records, and replies that came after the timeout. */
   damaged: number;
   late: number;
+  /** Lost probes that are in no hop's `lostAtLeast`. */
+  lostUnplaced: number;
   routeChanges: number;
   /** The hops of the path that most probes took. */
   hops: HopSummary[];
   paths: { probes: number; hops: HopSummary[] }[];
   interfaces: InterfaceInfo[];
   warnings: string[];
+  /** What the figures cannot show, and what would help. */
+  caveats: string[];
 }

@@ -1,24 +1,22 @@
 // Turns stamps into this host's time by sending Information Requests, a round at a time.
 import type { Cancel, HostClock } from '../../../hal/host';
-import { STAMP_BITS, answersRequests } from '../messages/dialect';
+import { answersRequests } from '../messages/dialect';
 import type { PathRecord } from '../messages/echo-reader';
 import { readInfoReply } from '../messages/info-reply';
-import type { InfoReply } from '../messages/info-reply';
 import { writeInfoRequest } from '../messages/info-request';
 import { readPerformanceData } from '../messages/performance-data';
 import { isUnicast } from '../../base/net/ipv4';
 import type { IpPacket } from '../../base/net/ipv4';
-import { hostUsAt, ntpAt, ntpSpanUs } from '../../base/clocks/ntp';
+import { ntpAt, ntpSpanUs } from '../../base/clocks/ntp';
+import { recordErrorUs } from './hops/readings';
+import type { StampTime } from './hops/readings';
+import { StampAnswers, stampsToAsk } from './hops/stamp-answers';
 import type { ProbeSettings } from './options';
-
-export interface StampTime {
-  hostUs: number;
-  errorUs: number;
-}
 
 /** What an interface's Information Replies said besides times. */
 export interface InterfaceInfo {
   address: string;
+  name?: string;
   precisionBits: number;
   overheadUs: number | null;
   performance?: Record<string, number>;
@@ -35,30 +33,26 @@ interface Subject {
   address: string;
   proxy: string | undefined;
   questions: Question[];
-  /** The stamps in each recent request, by request id. */
-  requests: Map<number, Set<bigint>>;
+  /** The recent requests, by id. */
+  requests: Map<number, { stamps: bigint[]; atUs: number }>;
+  /** When the last request went, until an answer comes. */
+  waitingSinceUs?: number | undefined;
 }
 
 const ROUND_US = 1e6;
 /** Questions are put just after a reply, while the path is idle. This is how long they wait for one. */
 const IDLE_WAIT_US = 300_000;
 const GIVE_UP_US = 6e6;
+const LONGEST_LATENCY_US = 12e6;
+const KEPT_REQUESTS = 8;
 /** With more stamps than this waiting, some are asked about and the rest lie between them. */
-const STAMPS_PER_REQUEST = 20;
-const WIDEST_2003_GAP_US = 1e6;
+const STAMPS_PER_REQUEST = 14;
 const MOST_SUBJECTS = 256;
-
-function recordErrorUs({ accuracy }: PathRecord): number {
-  return accuracy === undefined ? 0 : 2 ** -accuracy * 1e6;
-}
-
-function spreadOver<T>(items: readonly T[], most: number): T[] {
-  if (items.length <= most) return [...items];
-  return Array.from({ length: most }, (_, i) => items[Math.round((i * (items.length - 1)) / (most - 1))]!);
-}
 
 export class StampResolver {
   readonly interfaces = new Map<string, InterfaceInfo>();
+  /** How long answers have lately taken. Asking again sooner would only lengthen the queue on a slow line. */
+  latencyUs = 0;
   private readonly subjects = new Map<string, Subject>();
   private lastRoundUs = -Infinity;
   private timer: Cancel | undefined;
@@ -103,7 +97,7 @@ export class StampResolver {
   /** Call when no probe is about to use the path. With `last`, nothing is gained by waiting for more stamps. */
   pathIsIdle(last = false): void {
     const dueInUs = this.lastRoundUs + ROUND_US - this.clock.nowUs();
-    if (last || dueInUs <= IDLE_WAIT_US) this.round();
+    if (last || dueInUs <= IDLE_WAIT_US) this.round(last);
     else if (this.subjects.size > 0)
       this.timer ??= this.clock.after(dueInUs + IDLE_WAIT_US, () => this.round());
   }
@@ -118,14 +112,23 @@ export class StampResolver {
     if (!reply) return;
     const subject =
       this.subjects.get(`${reply.address} ${packet.source}`) ?? this.subjects.get(`${reply.address} `);
-    const asked = reply.requestId === undefined ? new Set<bigint>() : subject?.requests.get(reply.requestId);
+    const nowUs = this.clock.nowUs();
+    // A 1998 reply names no request. One that nothing waits for shows that a request was repeated too soon.
+    const unnumbered = { stamps: [], atUs: subject?.waitingSinceUs ?? nowUs - 2 * this.latencyUs };
+    const asked = reply.requestId === undefined ? unnumbered : subject?.requests.get(reply.requestId);
     if (!subject || !asked || packet.source !== (subject.proxy ?? subject.address)) return;
+    subject.waitingSinceUs = undefined;
+    this.latencyUs = Math.min(LONGEST_LATENCY_US, Math.max(nowUs - asked.atUs, 0.95 * this.latencyUs));
+    const answers = new StampAnswers(reply, this.settings, this.clock);
+    // Those that did not fit in the reply are asked about again.
+    const refused = new Set<bigint>(asked.stamps.slice(0, reply.points.length || Infinity));
     if (
       reply.accuracyUs !== undefined &&
       (this.interfaces.size < MOST_SUBJECTS || this.interfaces.has(reply.address))
     ) {
       this.interfaces.set(reply.address, {
         address: reply.address,
+        ...(answers.name !== undefined && { name: answers.name }),
         precisionBits: reply.precisionBits,
         overheadUs: reply.overheadUs === undefined ? null : Math.ceil(reply.overheadUs * 10) / 10,
         ...(this.settings.performanceData && { performance: readPerformanceData(reply.performance) }),
@@ -133,7 +136,7 @@ export class StampResolver {
     }
     this.settle(
       subject,
-      (question) => this.timeOf(question, reply) ?? (asked.has(question.stamp) ? null : undefined),
+      ({ stamp, record }) => answers.timeOf(stamp, record) ?? (refused.has(stamp) ? null : undefined),
     );
   }
 
@@ -144,48 +147,34 @@ export class StampResolver {
     for (const { question, time } of answers) if (time !== undefined) question.done(time ?? undefined);
   }
 
-  private timeOf({ stamp, record }: Question, { points, accuracyUs }: InfoReply): StampTime | undefined {
-    if (accuracyUs === undefined) return undefined;
-    const bits = STAMP_BITS[this.settings.dialect];
-    let before = { real: 0n, awayUs: Infinity };
-    let after = before;
-    for (const { real, reported } of points) {
-      const awayUs = ntpSpanUs(stamp, reported, bits);
-      if (awayUs >= 0 && awayUs < before.awayUs) before = { real, awayUs };
-      if (awayUs <= 0 && -awayUs < after.awayUs) after = { real, awayUs: -awayUs };
-    }
-    const gapUs = before.awayUs + after.awayUs;
-    // Points that were asked for one by one may have a restart between them, unless they are close.
-    if (before.real === 0n || after.real === 0n || (bits < 64 && gapUs > WIDEST_2003_GAP_US))
-      return undefined;
-    const betweenUs = gapUs === 0 ? 0 : (ntpSpanUs(after.real, before.real) * before.awayUs) / gapUs;
-    return {
-      hostUs: hostUsAt(this.clock, before.real) + betweenUs,
-      errorUs: Math.max(accuracyUs, recordErrorUs(record)),
-    };
-  }
-
-  private round(): void {
+  private round(isLast = false): void {
     this.timer?.();
     this.timer = undefined;
     const nowUs = this.clock.nowUs();
+    const giveUpUs = GIVE_UP_US + 4 * this.latencyUs;
     for (const [key, subject] of this.subjects) {
-      this.settle(subject, ({ askedAtUs }) => (nowUs - askedAtUs > GIVE_UP_US ? null : undefined));
+      this.settle(subject, ({ askedAtUs }) => (nowUs - askedAtUs > giveUpUs ? null : undefined));
+      const isAwaited = nowUs - (subject.waitingSinceUs ?? -Infinity) < 1.5 * this.latencyUs;
       if (subject.questions.length === 0) this.subjects.delete(key);
-      else this.ask(subject);
+      else if (isLast || !isAwaited) this.ask(subject);
     }
     if (this.subjects.size === 0) return;
     this.lastRoundUs = nowUs;
     this.timer = this.clock.after(ROUND_US + IDLE_WAIT_US, () => this.round());
   }
 
-  private ask({ address, proxy, questions, requests }: Subject): void {
+  private ask(subject: Subject): void {
+    const { address, proxy, questions, requests } = subject;
     const { source, dialect, protocols, performanceData } = this.settings;
-    const stamps = spreadOver(questions, STAMPS_PER_REQUEST).map(({ stamp }) => stamp);
+    const stamps = stampsToAsk(
+      questions.map(({ stamp }) => stamp),
+      STAMPS_PER_REQUEST - (performanceData ? 3 : 0),
+    );
     const packetId = this.nextRequestId++ & 0xffff;
     const requestId = this.sourcePort * 65536 + packetId;
-    requests.set(requestId, new Set(stamps));
-    if (requests.size > GIVE_UP_US / ROUND_US + 2) requests.delete(requests.keys().next().value!);
+    subject.waitingSinceUs = this.clock.nowUs();
+    requests.set(requestId, { stamps, atUs: subject.waitingSinceUs });
+    if (requests.size > KEPT_REQUESTS) requests.delete(requests.keys().next().value!);
     const header = { source, destination: proxy ?? address, protocol: protocols[dialect] };
     const ids = { sourcePort: this.sourcePort, destinationPort: 0, packetId, requestId };
     this.send(
@@ -194,6 +183,7 @@ export class StampResolver {
         proxy,
         stamps,
         wantsPerformance: performanceData,
+        wantsNotes: true,
         ...ids,
       }),
     );

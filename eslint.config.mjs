@@ -32,8 +32,8 @@ export default defineConfig(
   },
   layer(
     ['firmware/**'],
-    '^[^.]|/(host|boards|test)/|/hal/.+/',
-    'firmware/ imports only firmware/ and the contracts in hal/.',
+    '^[^.]|/(host|boards|test)/|/hal/(?!chips/cortex-m$|w5500/(arp|registers|socket)$).+/',
+    'firmware/ imports only firmware/, the contracts in hal/, and the drivers that every chip shares.',
   ),
   layer(['hal/**'], '/(firmware|host|boards|test)/', 'hal/ imports only hal/.'),
   layer(['boards/**'], '^[^.]|/(host|test)/', 'boards/ imports only firmware/ and hal/.'),

@@ -21,6 +21,7 @@ import {
   nextHop,
   noteClockReplySent,
   noteIdle,
+  noteLink,
   notePulse,
   noteStart,
   output,
@@ -66,6 +67,7 @@ import {
   MESSAGE_SEND_PACKET,
   MESSAGE_TRIAL_CONFIGURATION,
   MESSAGE_TRIAL_PACKET,
+  NEEDS_PIECES,
 } from './wire/control';
 import { DROP_RECEIVE_OVERFLOW, DROP_SEND_FAILED } from './wire/counters';
 import { LOCATION_INTERNAL, LOCATION_TRANSMIT } from './wire/ipmp2003';
@@ -145,6 +147,7 @@ function openNic(nic: Nic, index: number): void {
     received: (length, accuracy) => carryOut(receive(index, length, accuracy)),
     overflowed: () => count(DROP_RECEIVE_OVERFLOW),
     unsent: () => count(DROP_SEND_FAILED),
+    linkIs: (isUp) => noteLink(index, isUp),
   });
 }
 
@@ -200,6 +203,7 @@ export function startLineCard(board: BoardHal): void {
   // No line is open yet, so twice makes this moment their anchor.
   noteIdle();
   noteIdle();
+  if (hal.control.needsPieces) hello[HELLO_CAPABILITIES] = hello[HELLO_CAPABILITIES]! | NEEDS_PIECES;
   for (let index = 0; index < hal.ports.length; index++) {
     const port = hal.ports[index]!;
     if (isNic(port)) openNic(port, index);

@@ -5,6 +5,12 @@ export const PACKET_BYTES: number = 1500;
 /** Ports 0 to SLIP_PORTS - 1 may carry SLIP; each costs one packet of RAM. */
 export const SLIP_PORTS: number = 4;
 
+/** The core runs from interrupts, in firmware/plane/. The next two are for that alone. */
+export const IN_INTERRUPTS: boolean = false;
+export const WITH_ETHERNET: boolean = true;
+/** How many packets can be on the board at once; at most 15. */
+export const PACKET_SLOTS: number = 15;
+
 export const WITH_IPMP_1998: boolean = true;
 export const WITH_RULES: boolean = true;
 export const WITH_REFLECTOR: boolean = true;

@@ -13,6 +13,8 @@ export interface NicHost {
   overflowed(): void;
   /** Call for each packet that `send` took and later gave up on. */
   unsent(): void;
+  /** A driver that can see its link calls this at the start, and whenever that may have changed. */
+  linkIs?(isUp: boolean): void;
 }
 
 /** A network interface that carries whole IP packets and knows when they were on the wire. */

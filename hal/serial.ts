@@ -11,6 +11,8 @@ export interface SerialHost {
 export interface Serial<Host = SerialHost> {
   /** The bit rate where a UART paces the bytes (8N1). 0 for USB and pseudo-terminals, which ignore theirs. */
   readonly baud: number;
+  /** On a control link: the runtime loses input that queues up, and the driver acknowledges each piece of it. */
+  readonly needsPieces?: boolean;
   readonly open: (host: Host) => void;
   /** Writes the first `length` bytes, all or none. The caller reuses the buffer afterwards. */
   write: (bytes: Uint8Array, length: number) => boolean;

@@ -18,7 +18,8 @@ export const nextHop = new Uint16Array(2);
 export const INPUT_BYTES = 128;
 /** Bytes from a serial port, still framed. */
 export const input = new Uint8Array(INPUT_BYTES);
-export const OUTPUT_BYTES = 2 * (PACKET_BYTES > REPLY_BYTES ? PACKET_BYTES : REPLY_BYTES) + 2;
+export const OUTPUT_BYTES =
+  2 * (SLIP_PORTS > 0 && PACKET_BYTES > REPLY_BYTES ? PACKET_BYTES : REPLY_BYTES) + 2;
 /** One frame for a serial port; every byte may have been escaped. */
 export const output = new Uint8Array(OUTPUT_BYTES);
 /** Frames still arriving: the control message first, then a packet for each SLIP port. */

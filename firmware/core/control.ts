@@ -1,6 +1,7 @@
 // The board's end of the control link.
 import {
   COUNTED_FLOWS,
+  IN_INTERRUPTS,
   METER_RECORDS,
   PACKET_BYTES,
   PULSE_EDGES,
@@ -17,6 +18,7 @@ import {
   CAN_METER,
   CAN_REFLECT,
   CAN_RULES,
+  CAN_STATUS,
   CAN_UDP,
   CLOCK_EARLIER_SENT,
   CLOCK_EARLIER_SEQUENCE,
@@ -52,6 +54,7 @@ import {
   MESSAGE_SEND_PACKET,
   MESSAGE_RELEASE,
   MESSAGE_SEQUENCE,
+  MESSAGE_STATUS,
   MESSAGE_TRIAL_CONFIGURATION,
   MESSAGE_TRIAL_PACKET,
   MESSAGE_TYPE,
@@ -61,6 +64,7 @@ import {
   REFUSED_NO_EPOCH,
   REFUSED_TYPE,
   REFUSED_VERSION,
+  STATUS_WORDS,
 } from '../wire/control';
 import { COUNTERS, DROP_BAD_CONTROL_FRAME } from '../wire/counters';
 import { CONSOLE_INTERRUPT } from '../wire/slip';
@@ -90,12 +94,14 @@ import { reportEdges } from './pulse';
 import { setRealTime } from './real-time';
 import { headerFault, receive } from './receive';
 import { passToHost, sendOwn } from './route';
+import { boardStatus } from './status';
 import { DROP, SEND } from './verdict';
 import { putWordIn, putWordsIn, wordOf } from './words';
 
 const CAPABILITIES =
   CAN_IPMP_2003 |
   CAN_ICMP |
+  CAN_STATUS |
   (WITH_IPMP_1998 ? CAN_IPMP_1998 : 0) |
   (WITH_RULES ? CAN_RULES : 0) |
   (WITH_UDP ? CAN_UDP : 0) |
@@ -114,14 +120,20 @@ export function boot(): void {
   clockSample[CLOCK_ACCURACIES] = NO_STAMPS_ACCURACY << 8;
 }
 
+/** Frames the reply that ends at `end` into `output`, and returns the frame's length. */
+export function frameReply(end: number): number {
+  crc32(reply, 0, end);
+  putWordsIn(reply, end, crc, 0, 2);
+  return frameBytes(reply, end + MESSAGE_CRC_BYTES, CONSOLE_INTERRUPT);
+}
+
+/** Where forwarding waits for this, `frameReply` is left to the caller, who gets its argument. */
 function sealReply(type: number, sequence: number, bodyBytes: number): number {
   const end = MESSAGE_BODY + bodyBytes;
   reply[MESSAGE_VERSION] = CONTROL_VERSION;
   reply[MESSAGE_TYPE] = type | FROM_BOARD;
   putWordIn(reply, MESSAGE_SEQUENCE, sequence);
-  crc32(reply, 0, end);
-  putWordsIn(reply, end, crc, 0, 2);
-  return frameBytes(reply, end + MESSAGE_CRC_BYTES, CONSOLE_INTERRUPT);
+  return IN_INTERRUPTS ? end : frameReply(end);
 }
 
 function replyWith(bodyBytes: number): number {
@@ -202,6 +214,7 @@ export function answerMessage(type: number, length: number): number {
   if (type === MESSAGE_CONFIGURE || (isTrial && end > MESSAGE_BODY))
     return configure(MESSAGE_BODY, end) ? replyWith(0) : refuseMessage(REFUSED_BODY);
   if (type === MESSAGE_COUNTERS) return replyWithWords(counters, 2 * COUNTERS);
+  if (type === MESSAGE_STATUS) return replyWithWords(boardStatus, STATUS_WORDS);
   if (isTrial || type === MESSAGE_SEND_PACKET || type === MESSAGE_TRIAL_PACKET || type === MESSAGE_RELEASE)
     return replyWith(0);
   if (type === MESSAGE_EPOCH) {
@@ -243,10 +256,13 @@ export function noteClockReplySent(): void {
   clockSample[CLOCK_EARLIER_SEQUENCE] = wordOf(arriving, MESSAGE_SEQUENCE);
 }
 
+export function passedReply(bytes: Uint8Array, start: number, length: number): number {
+  state[STATE_PASSED_SEQUENCE] = state[STATE_PASSED_SEQUENCE]! + 1;
+  copyBytes(reply, MESSAGE_BODY, bytes, start, length);
+  return sealReply(MESSAGE_PASSED_PACKET, state[STATE_PASSED_SEQUENCE], length);
+}
+
 /** Frames `packet` for the host, after the verdict PASS_TO_HOST. */
 export function framePassedPacket(): number {
-  const length = state[STATE_LENGTH]!;
-  state[STATE_PASSED_SEQUENCE] = state[STATE_PASSED_SEQUENCE]! + 1;
-  copyBytes(reply, MESSAGE_BODY, packet, 0, length);
-  return sealReply(MESSAGE_PASSED_PACKET, state[STATE_PASSED_SEQUENCE], length);
+  return passedReply(packet, 0, state[STATE_LENGTH]!);
 }

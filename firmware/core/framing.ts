@@ -53,10 +53,15 @@ export function noteIdle(): boolean {
   return true;
 }
 
-function unescapeByte(byte: number, isControl: boolean): number {
+export function unescapeByte(byte: number, isControl: boolean): number {
   if (byte === SLIP_ESCAPED_END) return SLIP_END;
   if (byte === SLIP_ESCAPED_ESCAPE) return SLIP_ESCAPE;
   return isControl ? byte ^ CONTROL_ESCAPE_BIT : byte;
+}
+
+/** What follows SLIP_ESCAPE, in place of SLIP_END or SLIP_ESCAPE. */
+export function escapedByte(byte: number): number {
+  return byte === SLIP_END ? SLIP_ESCAPED_END : SLIP_ESCAPED_ESCAPE;
 }
 
 /** Whether a frame of `length` bytes that has just ended is clear of any loss. */
@@ -78,7 +83,7 @@ export function unframe(channel: number, newBytes: number): number {
   if (newBytes !== 0) {
     reading[READ_AT] = 0;
     reading[READ_END] = newBytes;
-    noteBytes(channel, newBytes);
+    if (SLIP_PORTS > 0) noteBytes(channel, newBytes);
   }
   const start = reading[READ_AT]!;
   const end = least(reading[READ_END]!, INPUT_BYTES);
@@ -122,14 +127,19 @@ export function unframe(channel: number, newBytes: number): number {
   return length;
 }
 
+/** As `receive`. */
+export function receiveSlip(port: number, length: number, accuracy: number): number {
+  // SLIP does not pad, so this is two frames that lost the bytes between them.
+  if (length >= IP_HEADER_BYTES && length > word(IP_LENGTH)) return drop(DROP_OVERSIZE_FRAME);
+  return receive(port, length, accuracy);
+}
+
 /** Handles the frame that `unframe` has just found on a port, with the clock's reading in `time`. Returns a verdict. */
 export function receiveFramed(port: number): number {
   const length = least(reading[READ_LENGTH]!, PACKET_BYTES);
   const accuracy = backdateToArrival(port & 3, (reading[READ_END]! - reading[READ_AT]!) & 0xff);
   copyBytes(packet, 0, arriving, MESSAGE_BYTES + (port & 3) * PACKET_BYTES, length);
-  // SLIP does not pad, so this is two frames that lost the bytes between them.
-  if (length >= IP_HEADER_BYTES && length > word(IP_LENGTH)) return drop(DROP_OVERSIZE_FRAME);
-  return receive(port, length, accuracy);
+  return receiveSlip(port, length, accuracy);
 }
 
 /** Frames `bytes` into `output`, escaping `also` besides SLIP's own two. Returns the frame's length. */
@@ -148,7 +158,7 @@ export function frameBytes(bytes: Uint8Array, length: number, also: number): num
     const byte = bytes[at]!;
     output[filled] = SLIP_ESCAPE;
     if (byte === CONSOLE_INTERRUPT) output[filled + 1] = byte ^ CONTROL_ESCAPE_BIT;
-    else output[filled + 1] = byte === SLIP_END ? SLIP_ESCAPED_END : SLIP_ESCAPED_ESCAPE;
+    else output[filled + 1] = escapedByte(byte);
     filled += 2;
   }
   output[filled] = SLIP_END;

@@ -27,3 +27,4 @@ export { lines, noteStart, timeFromDouble } from './line-times';
 export { notePulse, pulseWaitMs } from './pulse';
 export { receive } from './receive';
 export { stampLate } from './stamp';
+export { noteLink } from './status';

@@ -42,6 +42,11 @@ export function foundIpmpInUdp(): boolean {
   return parkedUdp[UDP_IS_IPMP] !== 0;
 }
 
+/** For a transmit stamp that is made after other packets were handled. */
+export function recallIpmpInUdp(found: boolean): void {
+  parkedUdp[UDP_IS_IPMP] = found ? 1 : 0;
+}
+
 export function unwrapUdp(): void {
   for (let i = 0; i < UDP_HEADER_BYTES; i++) parkedUdp[i] = packet[IP_HEADER_BYTES + i]!;
   for (let at = IP_HEADER_BYTES; at < IPMP_HEADER_END; at++) packet[at] = packet[at + UDP_HEADER_BYTES]!;

@@ -24,6 +24,7 @@ export const MESSAGE_REAL_TIME = 8;
 export const MESSAGE_DRAIN_METER = 9;
 export const MESSAGE_TRIAL_PACKET = 10;
 export const MESSAGE_TRIAL_CONFIGURATION = 11;
+export const MESSAGE_STATUS = 12;
 /** Set in the type of everything that a board sends, so that an echoed request is never taken for a reply. */
 export const FROM_BOARD = 0x80;
 export const MESSAGE_PASSED_PACKET = 0xfe;
@@ -63,6 +64,20 @@ export const CAN_METER = 0x20;
 export const CAN_PULSE = 0x40;
 export const CAN_COUNT_FLOWS = 0x80;
 export const CAN_UDP = 0x0100;
+export const CAN_STATUS = 0x0200;
+/** The runtime loses input that queues up, so a long message has to come in pieces. */
+export const NEEDS_PIECES = 0x0400;
+
+/** Such a board answers each whole piece with a frame of this one byte, and the host then sends the next. */
+export const PIECE_TAKEN = 0x06;
+export const PIECE_BYTES = 60;
+
+// The body of a status reply, in 16-bit words. The first two have a bit for each port.
+export const STATUS_LINKS_KNOWN = 0;
+export const STATUS_LINKS_UP = 1;
+/** The draft's Processing Overhead; 0 where the board cannot measure it. */
+export const STATUS_OVERHEAD_US = 2;
+export const STATUS_WORDS = 3;
 
 // The body of a clock reply, in 16-bit words. A time is four of them, in NTP format.
 export const CLOCK_RECEIVED = 0;

@@ -70,7 +70,8 @@ export class Simulation implements HostClock {
     const endUs = this.currentUs + seconds * 1e6;
     while (!done()) {
       if (!this.heap[0] || this.heap[0].atUs > endUs) {
-        this.currentUs = endUs;
+        // An event may itself have run the simulation, and past this end.
+        this.currentUs = Math.max(this.currentUs, endUs);
         return false;
       }
       const event = this.takeFirst();

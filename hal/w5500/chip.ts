@@ -1,6 +1,38 @@
-// The W5500's registers, as far as socket 0 in MACRAW mode needs them.
-
+// Socket 0 of a W5500, for interpreted boards. socket.ts is the same for compiled ones.
 import type { SendFacts } from '../facts';
+import {
+  BLOCKS_PER_SOCKET,
+  BLOCK_COMMON,
+  BLOCK_RX,
+  BLOCK_SOCKET,
+  BLOCK_TX,
+  BLOCK_WRITE,
+  CR_OPEN,
+  CR_RECV,
+  CR_SEND,
+  IR_RECV,
+  LEAST_FRAME_BYTES,
+  MR,
+  MR_RESET,
+  PHYCFGR,
+  PHYCFGR_LINK,
+  SHAR,
+  SIMR,
+  SN_CR,
+  SN_IMR,
+  SN_IR,
+  SN_MR,
+  SN_MR_MACRAW_FILTERED,
+  SN_RXBUF_SIZE,
+  SN_RX_RD,
+  SN_RX_RSR,
+  SN_SR,
+  SN_TX_RD,
+  SN_TX_WR,
+  SR_MACRAW,
+  VERSIONR,
+  W5500_VERSION,
+} from './registers';
 
 /** How a runtime reaches the chip. Each access is one SPI transaction: three bytes of head, then the data. */
 export interface W5500Bus {
@@ -18,6 +50,7 @@ export interface W5500Chip {
   /** Resets the chip and opens the socket. False when no W5500 answers. */
   open(mac: Uint8Array): boolean;
   isOpen(): boolean;
+  hasLink(): boolean;
   acknowledge(): void;
   waitingBytes(): number;
   /** Reads from `offset` into what is waiting. */
@@ -29,40 +62,6 @@ export interface W5500Chip {
   transmit(): void;
 }
 
-export const W5500_BUFFER_BYTES = 16384;
-const LEAST_FRAME_BYTES = 60;
-
-// The third byte of a head: the block, shifted left by three.
-const BLOCK_COMMON = 0x00;
-const BLOCK_SOCKET = 0x08;
-const BLOCK_TX = 0x10;
-const BLOCK_RX = 0x18;
-const BLOCK_WRITE = 0x04;
-const BLOCKS_PER_SOCKET = 0x20;
-
-const MR = 0x00;
-const MR_RESET = 0x80;
-const SHAR = 0x09;
-const SIMR = 0x18;
-const VERSIONR = 0x39;
-const SN_MR = 0x00;
-/** MACRAW, for our own address and broadcasts only, with multicast and IPv6 blocked. */
-const SN_MR_MACRAW_FILTERED = 0xb4;
-const SN_CR = 0x01;
-const CR_OPEN = 0x01;
-const CR_SEND = 0x20;
-const CR_RECV = 0x40;
-const SN_IR = 0x02;
-const IR_RECV = 0x04;
-const SN_SR = 0x03;
-const SR_MACRAW = 0x42;
-/** Followed by the transmit buffer's size. Both are in kilobytes. */
-const SN_RXBUF_SIZE = 0x1e;
-const SN_TX_RD = 0x22;
-const SN_TX_WR = 0x24;
-const SN_RX_RSR = 0x26;
-const SN_RX_RD = 0x28;
-const SN_IMR = 0x2c;
 const CHIP_PATIENCE_SECONDS = 0.02;
 
 export function w5500Chip(bus: W5500Bus): W5500Chip {
@@ -119,7 +118,7 @@ export function w5500Chip(bus: W5500Bus): W5500Chip {
   return {
     open(mac) {
       setByte(BLOCK_COMMON, MR, MR_RESET);
-      if (!waitUntil(isResetOver) || getByte(BLOCK_COMMON, VERSIONR) !== 4) return false;
+      if (!waitUntil(isResetOver) || getByte(BLOCK_COMMON, VERSIONR) !== W5500_VERSION) return false;
       write(BLOCK_COMMON, SHAR, mac);
       // The other sockets give up their buffers first, since the total may never pass 16 KB.
       for (let socket = 7; socket >= 0; socket--)
@@ -134,6 +133,7 @@ export function w5500Chip(bus: W5500Bus): W5500Chip {
       return true;
     },
     isOpen: isOpen,
+    hasLink: () => (getByte(BLOCK_COMMON, PHYCFGR) & PHYCFGR_LINK) !== 0,
     acknowledge: () => setByte(BLOCK_SOCKET, SN_IR, IR_RECV),
     waitingBytes() {
       // A frame may arrive between the two halves of one reading.

@@ -2,26 +2,56 @@
 import { accuracyWithin, secondsToTime } from '../clock';
 import type { Nic, NicHost } from '../nic';
 import { transmitTimer } from '../transmit-timer';
-import { ARP_TARGET_MAC, arpTable } from './arp';
-import { W5500_BUFFER_BYTES, w5500Chip } from './chip';
+import {
+  ARP_BYTES,
+  ARP_TARGET_MAC,
+  ARP_TICKS_PER_SECOND,
+  BROADCAST_MAC_AT,
+  MAC_BYTES,
+  NO_MAC,
+  arpAsk,
+  arpFind,
+  arpMessage,
+  arpSetAddress,
+  arpStart,
+  arpTake,
+  macs,
+  ownMacAt,
+} from './arp';
+import { w5500Chip } from './chip';
 import type { W5500Bus } from './chip';
+import {
+  ETHERNET_HEADER_BYTES,
+  ETHERTYPE_ARP,
+  ETHERTYPE_IPV4,
+  FRAME_LENGTH_BYTES,
+  LONGEST_FRAME_BYTES,
+  NEARLY_FULL_BYTES,
+  W5500_LATENCY_US,
+} from './registers';
 
-const ETHERNET_HEADER_BYTES = 14;
-const LONGEST_FRAME_BYTES = 1514;
-const ETHERTYPE_IPV4 = 0x0800;
-const ETHERTYPE_ARP = 0x0806;
-/** In the chip's buffer, each frame follows two bytes of length that count themselves. */
-const LENGTH_BYTES = 2;
-/** From a frame's last bit until INT falls. The data sheet gives no figure. */
-const CHIP_SECONDS = 100e-6;
 const CHECK_SECONDS = 1;
 
+function macAt(at: number): Uint8Array {
+  return macs.subarray(at, at + MAC_BYTES);
+}
+
+function arpTicks(seconds: number): number {
+  return Math.floor(seconds * ARP_TICKS_PER_SECOND);
+}
+
+function macFor(high: number, low: number, seconds: number): Uint8Array | undefined {
+  const at = arpFind(0, high, low, arpTicks(seconds));
+  return at === NO_MAC ? undefined : macAt(at);
+}
+
+/** An interpreted board has one of these at most. */
 export function w5500Nic(bus: W5500Bus): Nic {
   const chip = w5500Chip(bus);
-  const arp = arpTable();
+  const ownMac = macAt(ownMacAt(0));
+  arpStart(0);
   const timer = transmitTimer(bus.now, bus.send);
-  const broadcast = new Uint8Array([255, 255, 255, 255, 255, 255]);
-  const incoming = new Uint8Array(LENGTH_BYTES + ETHERNET_HEADER_BYTES);
+  const incoming = new Uint8Array(FRAME_LENGTH_BYTES + ETHERNET_HEADER_BYTES);
   const outgoing = new Uint8Array(ETHERNET_HEADER_BYTES);
   let host: NicHost;
   let isUp = false;
@@ -37,14 +67,16 @@ export function w5500Nic(bus: W5500Bus): Nic {
   let heldLow = 0;
   let heldAt = 0;
 
+  const reportLink = (): void => host.linkIs?.(isUp && chip.hasLink());
   const restart = (): void => {
     lookedFrom = bus.now();
-    isUp = chip.open(arp.mac);
+    isUp = chip.open(ownMac);
     lookedUntil = checkedAt = bus.now();
+    reportLink();
   };
   const sendFrame = (to: Uint8Array, type: number, payload: Uint8Array): boolean => {
     outgoing.set(to);
-    outgoing.set(arp.mac, 6);
+    outgoing.set(ownMac, 6);
     outgoing[12] = type >> 8;
     outgoing[13] = type;
     if (!chip.load(outgoing, payload)) {
@@ -57,9 +89,9 @@ export function w5500Nic(bus: W5500Bus): Nic {
   };
   const takeArp = (): void => {
     const now = bus.now();
-    if (arp.take(now))
-      sendFrame(arp.message.subarray(ARP_TARGET_MAC, ARP_TARGET_MAC + 6), ETHERTYPE_ARP, arp.message);
-    const to = heldBytes > 0 ? arp.find(heldHigh, heldLow, now) : undefined;
+    if (arpTake(0, arpTicks(now)))
+      sendFrame(arpMessage.subarray(ARP_TARGET_MAC, ARP_TARGET_MAC + MAC_BYTES), ETHERTYPE_ARP, arpMessage);
+    const to = heldBytes > 0 ? macFor(heldHigh, heldLow, now) : undefined;
     if (!to) return;
     if (!sendFrame(to, ETHERTYPE_IPV4, held.subarray(0, heldBytes))) host.unsent();
     heldBytes = 0;
@@ -70,18 +102,18 @@ export function w5500Nic(bus: W5500Bus): Nic {
     chip.peek(0, incoming);
     const size = (incoming[0]! << 8) | incoming[1]!;
     const length = size - incoming.length;
-    if (length <= 0 || size > Math.min(waiting, LENGTH_BYTES + LONGEST_FRAME_BYTES)) return 0;
+    if (length <= 0 || size > Math.min(waiting, FRAME_LENGTH_BYTES + LONGEST_FRAME_BYTES)) return 0;
     const type = (incoming[14]! << 8) | incoming[15]!;
     // A router does not forward what came as a link broadcast (RFC 1812, 5.3.4).
-    const isPacket = type === ETHERTYPE_IPV4 && (incoming[LENGTH_BYTES]! & 1) === 0;
-    const isArp = type === ETHERTYPE_ARP && length >= arp.message.length;
+    const isPacket = type === ETHERTYPE_IPV4 && (incoming[FRAME_LENGTH_BYTES]! & 1) === 0;
+    const isArp = type === ETHERTYPE_ARP && length >= ARP_BYTES;
     if (isPacket) chip.peek(incoming.length, host.packet.subarray(0, Math.min(length, host.packet.length)));
-    if (isArp) chip.peek(incoming.length, arp.message);
+    if (isArp) chip.peek(incoming.length, arpMessage);
     chip.consume(size);
     if (isArp) takeArp();
     if (isPacket) {
       secondsToTime((after + before) / 2, host.time);
-      host.received(length, accuracyWithin((before - after) / 2 + CHIP_SECONDS));
+      host.received(length, accuracyWithin((before - after) / 2 + W5500_LATENCY_US / 1e6));
     }
     return size;
   };
@@ -103,7 +135,7 @@ export function w5500Nic(bus: W5500Bus): Nic {
     lookedFrom = from;
     const until = (lookedUntil = bus.now());
     // The chip drops what does not fit without a word.
-    if (waiting > W5500_BUFFER_BYTES - LENGTH_BYTES - LONGEST_FRAME_BYTES) host.overflowed();
+    if (waiting > NEARLY_FULL_BYTES) host.overflowed();
     while (waiting > 0 && lookedUntil === until) {
       const size = takeFrame(waiting, earliest, isTimed ? before : until);
       if (size === 0) {
@@ -124,10 +156,11 @@ export function w5500Nic(bus: W5500Bus): Nic {
       heldBytes = 0;
       host.unsent();
     }
-    if (arp.mac[0] === 0 || now - checkedAt < CHECK_SECONDS) return;
+    if (ownMac[0] === 0 || now - checkedAt < CHECK_SECONDS) return;
     checkedAt = now;
     // A chip that lost power, or had none at start-up, has no socket open.
     if (!isUp || !chip.isOpen()) restart();
+    else reportLink();
   };
 
   return {
@@ -137,9 +170,7 @@ export function w5500Nic(bus: W5500Bus): Nic {
       bus.attach(poll, service);
     },
     setAddress(words, at) {
-      const before = arp.mac.join();
-      arp.setAddress(words[at]!, words[at + 1]!);
-      if (arp.mac.join() !== before) restart();
+      if (arpSetAddress(0, words[at]!, words[at + 1]!)) restart();
     },
     transmitTime: (into) => timer.promise(into, 0),
     send(length) {
@@ -147,12 +178,12 @@ export function w5500Nic(bus: W5500Bus): Nic {
       const now = bus.now();
       const high = host.nextHop[0]!;
       const low = host.nextHop[1]!;
-      const to = arp.find(high, low, now);
+      const to = macFor(high, low, now);
       const payload = host.packet.subarray(0, length);
       const isSent = isUp && to !== undefined && sendFrame(to, ETHERTYPE_IPV4, payload);
       timer.dueAt = 0;
       if (!isUp) return false;
-      if (arp.ask(high, low, now)) sendFrame(broadcast, ETHERTYPE_ARP, arp.message);
+      if (arpAsk(0, high, low, arpTicks(now))) sendFrame(macAt(BROADCAST_MAC_AT), ETHERTYPE_ARP, arpMessage);
       // Waiting would make a transmit stamp false.
       if (to || isStamped) return isSent;
       if (heldBytes > 0) host.unsent();

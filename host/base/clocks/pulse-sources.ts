@@ -7,11 +7,14 @@ import type { Knot, PlacedEdge, PulseFault, PulseSource, Scale } from './pulse-e
 import type { PulseTrack } from './pulse-track';
 import { NS_PER_SECOND, unixNsAt } from './unix';
 
+// A driver need not keep its times exactly, but a missed pulse must show.
+export const BOARD_GAPS = { leastGapUs: 900 * PULSE_LEAST_GAP_MS, longestGapUs: 1950 * PULSE_LEAST_GAP_MS };
+export const GPS_GAPS = { leastGapUs: 750_000, longestGapUs: 1_300_000 };
+
 /** The scale is the driving board's own clock, as it read at each of its pulses. */
 export class BoardPulses implements PulseSource {
-  // The driver need not keep its times exactly, but a missed pulse must show.
-  readonly leastGapUs = 900 * PULSE_LEAST_GAP_MS;
-  readonly longestGapUs = 1950 * PULSE_LEAST_GAP_MS;
+  readonly leastGapUs = BOARD_GAPS.leastGapUs;
+  readonly longestGapUs = BOARD_GAPS.longestGapUs;
   private readonly scales = new WeakMap<PulseTrack, Scale>();
 
   /** `driver` gives the track of the driving board's present run. */
@@ -47,8 +50,8 @@ const MOST_UTC_DOUBT_US = 450_000;
 
 /** The scale is UTC. A pulse marks a whole second, and the host's clock tells which. */
 export class GpsPulses implements PulseSource {
-  readonly leastGapUs = 900_000;
-  readonly longestGapUs = 1_300_000;
+  readonly leastGapUs = GPS_GAPS.leastGapUs;
+  readonly longestGapUs = GPS_GAPS.longestGapUs;
   /** How far the host's clock was ahead of the last pulse. */
   hostAheadUs = 0;
   private readonly originNs: bigint;

@@ -1,4 +1,5 @@
 // The conformance kit. It knows a board only by its serial lines, so it runs alike on a mock, an engine or a chip.
+import { CAN_PULSE } from '../../../firmware/wire/control';
 import type { Hello } from '../../ipmp/board/messages';
 import { Bench } from './bench';
 import type { Target } from './bench';
@@ -6,6 +7,8 @@ import { CHECKS, CheckFailure } from './checks';
 import type { Check } from './checks';
 import { measurements } from './measure';
 import type { Figures } from './measure';
+import { pulseCheck } from './pulse';
+import type { PulseFigures } from './pulse';
 
 export interface CheckResult {
   name: string;
@@ -22,7 +25,7 @@ export interface KitOptions {
   signal?: AbortSignal;
 }
 
-export interface KitReport extends Figures {
+export interface KitReport extends Figures, PulseFigures {
   checks: CheckResult[];
 }
 
@@ -58,7 +61,8 @@ export async function checkBoard(target: Target, options: KitOptions = {}): Prom
   try {
     await bench.connect();
     options.onHello?.(bench.hello);
-    for (const check of [...CHECKS, ...measurements(options.seconds ?? 10, report)]) {
+    const ofPin = bench.hello.capabilities & CAN_PULSE ? [pulseCheck(report)] : [];
+    for (const check of [...CHECKS, ...measurements(options.seconds ?? 10, report), ...ofPin]) {
       const result = await runCheck(check, bench, options.signal);
       report.checks.push(result);
       options.onResult?.(result);

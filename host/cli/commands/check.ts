@@ -1,6 +1,7 @@
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import { MockLink } from '../../../hal/mock/link';
+import { PulseWire } from '../../../hal/mock/pulse';
 import { Simulation } from '../../../hal/mock/simulation';
 import { checkBoard } from '../../boards/check/kit';
 import type { KitOptions, KitReport } from '../../boards/check/kit';
@@ -26,11 +27,16 @@ interface Flags {
 }
 
 const EXIT_CHECK_FAILED = 1;
+const PULSE_SOURCES = { itself: 'itself; the wire was quiet', board: 'another board', gps: 'a GPS receiver' };
 
 function checkMock(options: KitOptions): Promise<KitReport> {
   const clock = new Simulation();
   const link = new MockLink(clock, { delayUs: 100, jitterUs: 20, bitsPerSecond: 1e6 });
-  const board = new VirtualBoard(clock, [link.far], { clock: { driftPpm: 40 }, serial: { latencyUs: 100 } });
+  const board = new VirtualBoard(clock, [link.far], {
+    clock: { driftPpm: 40 },
+    serial: { latencyUs: 100 },
+    pulseWire: new PulseWire(clock),
+  });
   return onSimulatedTime(
     clock,
     checkBoard({ control: board.cable.hostEnd, clock, wire: link.near }, options),
@@ -53,7 +59,7 @@ async function checkDevice(flags: Flags, options: KitOptions): Promise<KitReport
 }
 
 function figureLines(report: KitReport, route: string): string[] {
-  const { packetsPerSecond, stampJitterUs, stampAccuracyUs, driftPpm, driftErrorPpm } = report;
+  const { packetsPerSecond, stampJitterUs, stampAccuracyUs, driftPpm, driftErrorPpm, pulse } = report;
   const line = (title: string, value: number | null, rest: string): string =>
     `${title.padEnd(14)}${value === null ? 'not measured' : `${value} ${rest}`}`;
   return [
@@ -64,6 +70,15 @@ function figureLines(report: KitReport, route: string): string[] {
       `µs, this host's included; stamps claim ±${stampAccuracyUs!} µs or better`,
     ),
     line('clock drift', driftPpm, `±${driftErrorPpm!} ppm`),
+    ...(pulse
+      ? [
+          line(
+            'pulse pin',
+            pulse.accuracyUs,
+            `µs or better is claimed for edges from ${PULSE_SOURCES[pulse.from]}`,
+          ),
+        ]
+      : []),
   ];
 }
 

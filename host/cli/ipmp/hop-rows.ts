@@ -1,7 +1,14 @@
 // The three tables of one path: its hops' delays, its links' round trips and queues, and their bit rates.
 import type { HopSummary } from '../../ipmp/probe/results';
 import { TERMINAL_WIDTH, alignColumns, alignPoints, shortened } from '../terminal/columns';
-import { bitRate, boundInMilliseconds, decimalsFor, hopLoss, milliseconds } from '../terminal/format';
+import {
+  bitRate,
+  bitRates,
+  boundInMilliseconds,
+  decimalsFor,
+  hopLoss,
+  milliseconds,
+} from '../terminal/format';
 import { highlight } from '../terminal/output';
 
 export const GRAPH_WIDTH = 12;
@@ -119,11 +126,7 @@ export function capacityRows(hops: readonly HopSummary[]): string[] {
   const rows = hops.flatMap((hop) => {
     const { capacityBitsPerSecond: rate, capacityRangeBitsPerSecond: range, capacityNote: note } = hop;
     if (rate === undefined || note === 'no-link') return [];
-    const span = !range
-      ? ''
-      : range.max === null
-        ? `over ${bitRate(range.min)}`
-        : `${bitRate(range.min)} to ${bitRate(range.max)}`;
+    const span = range ? bitRates(range) : '';
     return [
       [
         placeOf(hop),

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { validate } from '../../base/config/json-file';
 import { HopstampError } from '../../base/errors';
+import { hopFactFields, hopFacts } from './hop-facts';
 import { Run } from './run';
 import type { Series, Way } from './run';
 
@@ -23,6 +24,7 @@ const hop = z.object({
   delayUs: distribution,
   errorUs,
   silentHops: n,
+  ...hopFactFields,
 });
 const oneWay = z.object({ delayUs: distribution });
 const summaries = {
@@ -155,6 +157,7 @@ export class Results {
           const series = hopSeries(run, path, index, each);
           series.state(each.delayUs, each.errorUs);
           series.silentHops = each.silentHops;
+          series.facts = hopFacts(each);
         }),
       );
     } else if (kind === 'twamp') {

@@ -27,6 +27,8 @@ export class Series {
   /** The widest bound; NaN when some delay has none, and -Infinity while there is no delay. */
   errorUs = -Infinity;
   silentHops = 0;
+  /** More columns for its row in the table, by title. */
+  facts: Record<string, string | undefined> = {};
 
   constructor(readonly name: SeriesName) {}
 

@@ -21,8 +21,12 @@ function lane(start: string, hops: readonly Series[], slowestUs: number, way: 'f
   const links = hops.map((hop) => {
     const medianUs = hop.distribution()?.median;
     const thickness = 2 + Math.round(10 * Math.min(1, Math.max(0, (medianUs ?? 0) / slowestUs) || 0));
-    const silent = hop.silentHops > 0 && `past ${hop.silentHops} that left no record`;
-    return markup`<span class="link"><span><b>${shown(hop, medianUs)}</b> ${boundOf(hop)} ms</span><i style="height:${thickness}px"></i><small>${silent}</small></span><span class="node">${hop.name.place}</span>`;
+    const { name, lost = '0' } = hop.facts;
+    const notes = [
+      ...(hop.silentHops > 0 ? [`past ${hop.silentHops} that left no record`] : []),
+      ...(lost === '0' ? [] : [lost === 'unknown' ? 'loss unknown' : `${lost} lost`]),
+    ];
+    return markup`<span class="link"><span><b>${shown(hop, medianUs)}</b> ${boundOf(hop)} ms</span><i style="height:${thickness}px"></i><small>${notes.join(', ')}</small></span><span class="node">${name && `${name} `}${hop.name.place}</span>`;
   });
   return markup`<div class="lane ${way}" style="--colour:${COLOURS[way]}"><span class="node">${start}</span>${links}</div>`;
 }
@@ -51,11 +55,19 @@ function table(head: readonly string[], rows: readonly (readonly string[])[]): H
 
 export function delayTable(run: Run): Html {
   const keys = ['min', 'median', 'p95', 'p99', 'max'] as const;
+  const titles = [...new Set(run.series.flatMap(({ facts }) => Object.keys(facts)))].filter((title) =>
+    run.series.some(({ facts }) => facts[title] !== undefined),
+  );
   const rows = run.series.map((series) => {
     const distribution = series.distribution();
-    return [labelOf(series, run), ...keys.map((key) => shown(series, distribution?.[key])), boundOf(series)];
+    return [
+      labelOf(series, run),
+      ...keys.map((key) => shown(series, distribution?.[key])),
+      boundOf(series),
+      ...titles.map((title) => series.facts[title] ?? ''),
+    ];
   });
-  return table(['ms', ...keys, 'error'], rows);
+  return table(['ms', ...keys, 'error', ...titles], rows);
 }
 
 /** Nested keys joined by dots, to a depth that no result of ours passes. */

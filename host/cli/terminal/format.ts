@@ -33,6 +33,10 @@ export function bitRate(bitsPerSecond: number): string {
   return `${Number((bitsPerSecond / 1000 ** power).toPrecision(3))}${['', 'k', 'M', 'G', 'T'][power]!}`;
 }
 
+export function bitRates({ min, max }: { min: number; max: number | null }): string {
+  return max === null ? `over ${bitRate(min)}` : `${bitRate(min)} to ${bitRate(max)}`;
+}
+
 export function totalsLine({ sent, received, lost, duplicates, reordered }: RoundTripSummary): string {
   const inFlight = sent > received + lost ? `${sent - received - lost} in flight, ` : '';
   return `${sent} sent, ${received} received, ${inFlight}${lost} lost${lossShare(lost, received + lost)}, ${duplicates} duplicated, ${reordered} reordered`;

@@ -1,5 +1,6 @@
 import { expect, it } from 'vitest';
 import { MockLink } from '../../../hal/mock/link';
+import { MockGps, PulseWire } from '../../../hal/mock/pulse';
 import { Simulation } from '../../../hal/mock/simulation';
 import { checkBoard } from '../../../host/boards/check/kit';
 import { VirtualBoard } from '../../../host/lab/virtual-board';
@@ -8,11 +9,16 @@ import { storedFor } from '../../support/boards/bench-board';
 import { ipv4, ping } from '../../support/base/packets';
 import { hopstamp, jsonLines } from '../../support/base/programs';
 
-async function kitOn(spoil, { wired = true, clockOptions = {} } = {}) {
+async function kitOn(spoil, { wired = true, clockOptions = {}, hasPin = false } = {}) {
   const clock = new Simulation();
   const link = new MockLink(clock, { delayUs: 100, bitsPerSecond: 1e5 });
-  const board = new VirtualBoard(clock, [link.far], { clock: clockOptions, serial: { latencyUs: 100 } });
-  spoil(board, clock);
+  const pulseWire = hasPin ? new PulseWire(clock) : undefined;
+  const board = new VirtualBoard(clock, [link.far], {
+    clock: clockOptions,
+    serial: { latencyUs: 100 },
+    pulseWire,
+  });
+  spoil(board, clock, pulseWire);
   const target = { control: board.cable.hostEnd, clock, wire: wired ? link.near : undefined };
   const report = await onSimulatedTime(clock, checkBoard(target, { seconds: 4 }));
   const named = (wanted) => report.checks.filter(({ result }) => result === wanted).map(({ name }) => name);
@@ -22,7 +28,10 @@ async function kitOn(spoil, { wired = true, clockOptions = {} } = {}) {
 it('passes on the mock HAL, and measures what the mock was given', () => {
   const { status, stdout } = hopstamp(['check', '--mock', '--json']);
   const summary = jsonLines(stdout).at(-1);
-  expect([status, summary]).toMatchObject([0, { format: 1, passed: 17, failed: 0, skipped: 0 }]);
+  expect([status, summary]).toMatchObject([
+    0,
+    { format: 1, passed: 18, failed: 0, skipped: 0, pulse: { from: 'itself' } },
+  ]);
   expect(Math.abs(summary.driftPpm - 40)).toBeLessThanOrEqual(summary.driftErrorPpm);
   // 128 bytes at a megabit, and 20 µs of jitter.
   expect(summary.packetsPerSecond).toBe(980);
@@ -64,4 +73,27 @@ it.each([
   ['a clock that steps', (board, clock) => clock.after(3e6, () => board.clock.step(0.05)), /never steps/],
 ])('fails %s', async (_, spoil, expected) => {
   expect((await kitOn(spoil)).failed.join()).toMatch(expected);
+});
+
+it("hears a GPS receiver's pulse without driving against it", async () => {
+  const levels = [];
+  const withGps = ({ pulsePin: { tap } }, _, wire) => {
+    new MockGps(wire);
+    tap.drive = (level) => levels.push(level);
+  };
+  const { report, failed } = await kitOn(withGps, { hasPin: true });
+  expect([failed, report.pulse, levels]).toEqual([[], { from: 'gps', accuracyUs: 1 }, []]);
+});
+
+it.each([
+  [{ missed: 1 }, /does not hear its own/],
+  [{ missed: 0.4 }, /heard gaps of/],
+  [{ doubled: 0.3 }, /heard gaps of/],
+  [{ bouncing: 1 }, /far too many/],
+])('fails a pulse pin with %j, and lets go of the wire', async (faults, reason) => {
+  const { report, board } = await kitOn(({ pulsePin }) => (pulsePin.tap.faults = faults), { hasPin: true });
+  expect(report.checks.filter(({ result }) => result === 'fail')).toEqual([
+    { name: expect.stringContaining('pulse pin'), result: 'fail', reason: expect.stringMatching(reason) },
+  ]);
+  expect(board.pulsePin.tap.driven).toBeUndefined();
 });

@@ -1,4 +1,4 @@
-import { counters } from '../../firmware/core';
+import { counters } from '../../../firmware/core';
 import { startLineCard } from '../../../firmware/line-card';
 import { TWO_PORTS, benchBoard } from './bench-board';
 

@@ -10,6 +10,8 @@ export interface MockSerialOptions {
   latencyUs?: number | undefined;
   /** Up to this much more latency, evenly spread. */
   jitterUs?: number | undefined;
+  /** The way to the board is this much slower; below 0, the way from it. No sample of a clock can show this. */
+  asymmetryUs?: number | undefined;
   /** The chance that a byte is replaced by a random one. */
   noise?: number | undefined;
 }
@@ -34,7 +36,7 @@ export class MockSerialEnd implements ByteStream {
   }
 
   write(bytes: Uint8Array): void {
-    const { baud = 0, latencyUs = 0, jitterUs = 0, noise = 0 } = this.cable.options;
+    const { baud = 0, latencyUs = 0, jitterUs = 0, noise = 0, asymmetryUs = 0 } = this.cable.options;
     const { random, simulation } = this;
     if (!this.cable.plugged) return;
     const copy =
@@ -43,7 +45,11 @@ export class MockSerialEnd implements ByteStream {
         : new Uint8Array(bytes);
     this.lineFreeUs =
       Math.max(this.lineFreeUs, simulation.nowUs()) + (baud > 0 ? (bytes.length * 10e6) / baud : 0);
-    this.lastArrivalUs = Math.max(this.lastArrivalUs, this.lineFreeUs + latencyUs + random.next() * jitterUs);
+    const slowerUs = Math.max(0, this === this.cable.hostEnd ? asymmetryUs : -asymmetryUs);
+    this.lastArrivalUs = Math.max(
+      this.lastArrivalUs,
+      this.lineFreeUs + latencyUs + slowerUs + random.next() * jitterUs,
+    );
     simulation.after(this.lastArrivalUs - simulation.nowUs(), () => {
       if (this.cable.plugged) this.peer.onData?.(copy);
     });

@@ -93,6 +93,12 @@ const board = z.strictObject({
       baud: z.int().min(0).max(4_000_000).default(115_200),
       latencyUs: micros.default(0),
       jitterUs: micros.default(0),
+      asymmetryUs: z
+        .number()
+        .min(-60e6)
+        .max(60e6)
+        .optional()
+        .describe('How much slower it is towards the board'),
       noise: chance.default(0),
     })
     .prefault({}),

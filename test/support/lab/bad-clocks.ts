@@ -2,7 +2,7 @@ import { Random } from '../../../hal/mock/random';
 import { Lab } from '../../../host/lab/lab';
 
 /** Three boards whose clocks are hours off and drift 100 ppm, on serial lines with 1 ms of jitter. */
-export function labWith(seed: number, firstClock = {}) {
+export function labWith(seed: number, firstClock = {}, settings = {}) {
   const random = new Random(seed);
   const boards = ['a', 'b', 'c'].map((name, i) => ({
     name,
@@ -20,7 +20,7 @@ export function labWith(seed: number, firstClock = {}) {
     ['a', 'b'],
     ['b', 'c'],
   ].map(([from, to]) => ({ from, to, delayUs: 500, jitterUs: 300 }));
-  return new Lab({ boards, links }, { seed });
+  return new Lab({ boards, links, ...settings }, { seed });
 }
 
 export const errorOf = (hop) => Math.abs(hop.delayUs - hop.trueDelayUs);

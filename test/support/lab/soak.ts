@@ -3,7 +3,7 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { labWith } from './bad-clocks';
 
-const MEAN_SECONDS_BETWEEN_FAULTS = 120;
+const MEAN_SECONDS_OF_EACH_FAULT = 720;
 
 function heapBytes() {
   setFlagsFromString('--expose-gc');
@@ -15,8 +15,8 @@ function heapBytes() {
 }
 
 /** Sends a probe a second, in a new run every half hour, taking turns at the dialects. */
-export function soak(hours: number, seed: number) {
-  const lab = labWith(seed, { driftPpm: 30_000 });
+export function soak(hours: number, seed: number, pulseFrom?: string) {
+  const lab = labWith(seed, { driftPpm: 30_000 }, { pulse: pulseFrom && { from: pulseFrom } });
   const { simulation } = lab;
   const random = simulation.random.fork();
   const board = () => lab.board('abc'[random.below(3)]);
@@ -49,6 +49,19 @@ export function soak(hours: number, seed: number) {
       simulation.after(60e6, () => wire.impair({ corruption: 0, duplication: 0, reordering: 0 }));
     },
   };
+  const onPin = (fault) => () => {
+    const tap = lab.gps && random.chance(0.25) ? lab.gps.tap : board().pulsePin.tap;
+    Object.assign(tap.faults, fault());
+    later(() => (tap.faults = {}));
+  };
+  if (pulseFrom) {
+    Object.assign(faults, {
+      cutPulseWires: onPin(() => ({ cut: true })),
+      missedPulses: onPin(() => ({ missed: 0.3 * random.next() })),
+      doubledPulses: onPin(() => ({ doubled: 0.3 * random.next() })),
+      bouncingPulses: onPin(() => ({ bouncing: 0.3 * random.next() })),
+    });
+  }
   let noisyUntilUs = 0;
   const names = Object.keys(faults);
   const inflicted = Object.fromEntries(names.map((name) => [name, 0]));
@@ -56,14 +69,16 @@ export function soak(hours: number, seed: number) {
     const name = names[random.below(names.length)];
     inflicted[name]++;
     faults[name]();
-    simulation.after(random.exponential(MEAN_SECONDS_BETWEEN_FAULTS * 1e6), inflict);
+    simulation.after(random.exponential((MEAN_SECONDS_OF_EACH_FAULT / names.length) * 1e6), inflict);
   })();
 
-  const totals = { probes: 0, lost: 0, right: 0, unknown: 0 };
+  const totals = { probes: 0, lost: 0, right: 0, unknown: 0, tied: 0 };
   const wrong = [];
   const onProbe = ({ lost, hops, timeUnixMs }) => {
     totals.probes++;
     if (lost) totals.lost++;
+    // The second hop is from one board to the next.
+    if (hops[1]?.errorUs && hops[1].errorUs < 60) totals.tied++;
     for (const hop of hops) {
       if (hop.delayUs === null) totals.unknown++;
       // The true delay is rounded to a tenth of a microsecond too.

@@ -1,36 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { closeSync, mkdtempSync, openSync, rmSync, writeFileSync, writeSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Random } from '../../hal/mock/random';
 import { MessageWriter } from '../../host/passive/ipfix/message-writer';
 import { flowTemplate, packetTemplate } from '../../host/passive/records/templates';
-import { START_SECONDS, ethernet, numbered, pcap, steady } from '../support/base/captures';
+import { steady } from '../support/base/captures';
+import { DELAY_NS, writeTcp, writeUdp } from '../support/passive/large-captures';
 import { exported, memoryTransport } from '../support/passive/passive';
 import { CLI } from '../support/base/path-and-time';
-
-const FLOWS = 100;
-const DELAY_NS = 2_500_000;
-
-/** Ethernet frames of 82 bytes with random payloads. The monitor sees 99 in 100. */
-function writeCapture(path: string, packets: number, perSecond: number, isMonitor: boolean) {
-  const record = pcap([[0, ethernet(numbered(0))]]).subarray(24);
-  const block = Buffer.alloc(record.length * 10_000, record);
-  const [file, random] = [openSync(path, 'w'), new Random(1)];
-  writeSync(file, pcap([], { link: 1 }));
-  let at = 0;
-  for (let n = 0; n < packets; n++) {
-    const ns = Math.round((n * 1e9) / perSecond) + (isMonitor ? DELAY_NS : 0);
-    block.writeUInt32LE(START_SECONDS + Math.floor(ns / 1e9), at);
-    block.writeUInt32LE(ns % 1e9, at + 4);
-    block.writeUInt16BE(n & 0xffff, at + 34);
-    block.writeUInt16BE(5000 + random.below(FLOWS), at + 52);
-    for (const offset of [58, 62]) block.writeUInt32BE(random.below(2 ** 32), at + offset);
-    if (!isMonitor || n % 100 !== 50) at += record.length;
-    if (at === block.length || n === packets - 1) at -= writeSync(file, block, 0, at);
-  }
-  closeSync(file);
-}
 
 function timed(program: string, args: string[]) {
   const start = performance.now();
@@ -38,40 +15,38 @@ function timed(program: string, args: string[]) {
   return { ...result, seconds: (performance.now() - start) / 1000 };
 }
 
-function matching(folder: string, packets: number, perSecond: number, runs: number) {
-  const files = ['reference', 'monitor'].map((name) => join(folder, name));
-  files.forEach((path, i) => writeCapture(path, packets, perSecond, i === 1));
-  const best = (run: () => ReturnType<typeof timed>) =>
-    Array.from({ length: runs }, run).sort((a, b) => a.seconds - b.seconds)[0];
-  const copies = files.map((path) => best(() => timed('tcpdump', ['-r', path, '-w', '/dev/null'])));
-
-  const owd = best(() =>
-    timed(process.execPath, ['-r', join(folder, 'peak.js'), CLI, 'owd', ...files, '--json']),
-  );
-  const {
-    matched,
-    lost,
-    ambiguous,
-    collisions,
-    expectedCollisions,
-    delayUs,
-    packets: read,
-  } = JSON.parse(owd.stdout.trim().split('\n').at(-1));
+/** Runs of tcpdump and of owd take turns, and the best of each is kept, so that both meet the same machine. */
+function matching(
+  folder: string,
+  name: string,
+  runs: number,
+  write: (paths: string[]) => { lost: number; reverseLost: number },
+) {
+  const files = ['reference', 'monitor'].map((each) => join(folder, each));
+  const truth = write(files);
+  spawnSync('sync', files);
+  const rounds = Array.from({ length: runs }, () => ({
+    copies: files.map((path) => timed('tcpdump', ['-r', path, '-w', '/dev/null'])),
+    owd: timed(process.execPath, ['-r', join(folder, 'peak.js'), CLI, 'owd', ...files, '--json']),
+  }));
+  const owd = rounds.map((each) => each.owd).sort((a, b) => a.seconds - b.seconds)[0];
+  const copySeconds = Math.min(...rounds.map(({ copies }) => copies[0].seconds + copies[1].seconds));
+  const summary = JSON.parse(owd.stdout.trim().split('\n').at(-1));
+  const { lost, reverse, delayUs, errorUs, packets } = summary;
   if (
-    delayUs.min !== DELAY_NS / 1000 ||
-    delayUs.max !== delayUs.min ||
-    matched + lost + ambiguous !== packets
+    lost !== truth.lost ||
+    reverse.lost !== truth.reverseLost ||
+    Math.abs(delayUs.min - DELAY_NS / 1000) > (errorUs === null ? 0 : 10)
   )
-    throw new Error(`wrong results: ${owd.stdout.slice(-600)}`);
-  const copySeconds = copies[0].seconds + copies[1].seconds;
+    throw new Error(`wrong results: ${JSON.stringify(summary)}`);
+  const [peakKib, cpuUs] = owd.stderr.trim().split('\n').at(-1).split(' ').map(Number);
   console.log(
-    `2 × ${packets / 1e6} M packets at ${perSecond}/s: ${owd.seconds.toFixed(2)} s,`,
-    `${((read.reference + read.monitor) / owd.seconds / 1e6).toFixed(2)} M packets read a second,`,
-    copies[0].status === 0
+    `${name}: ${owd.seconds.toFixed(2)} s (${(cpuUs / 1e6).toFixed(2)} s of CPU),`,
+    `${((packets.reference + packets.monitor) / owd.seconds / 1e6).toFixed(2)} M packets read a second,`,
+    rounds[0].copies[0].status === 0
       ? `${(owd.seconds / copySeconds).toFixed(1)} × tcpdump's ${copySeconds.toFixed(2)} s,`
       : 'no tcpdump,',
-    `peak ${((Number(owd.stderr) * 1024) / 1e6).toFixed(0)} MB; ${lost} lost;`,
-    `${collisions} ID collisions told apart and ${ambiguous / 2} not, ${expectedCollisions} expected`,
+    `peak ${((peakKib * 1024) / 1e6).toFixed(0)} MB`,
   );
 }
 
@@ -109,11 +84,20 @@ export default function () {
   try {
     writeFileSync(
       join(folder, 'peak.js'),
-      "process.on('exit', () => console.error(process.resourceUsage().maxRSS))",
+      `process.on('exit', () => {
+        const { maxRSS, userCPUTime, systemCPUTime } = process.resourceUsage();
+        console.error(maxRSS + ' ' + (userCPUTime + systemCPUTime));
+      })`,
     );
-    matching(folder, 1e6, 100_000, 5);
-    matching(folder, 1e7, 100_000, 1);
-    matching(folder, 1e7, 1_000_000, 1);
+    matching(folder, 'UDP one way, 1 M packets at 100,000/s', 5, (paths) => writeUdp(paths, 1e6, 1e5));
+    matching(folder, 'UDP one way, 10 M at 100,000/s', 2, (paths) => writeUdp(paths, 1e7, 1e5));
+    matching(folder, 'UDP one way, 10 M at 1,000,000/s', 2, (paths) => writeUdp(paths, 1e7, 1e6));
+    matching(folder, 'TCP both ways, NAT and wrong clocks, 10 M at 100,000/s', 2, (paths) =>
+      writeTcp(paths, 1e7, 1e5),
+    );
+    matching(folder, 'The same, with 10 segments as one at the reference', 2, (paths) =>
+      writeTcp(paths, 1e7, 1e5, 10),
+    );
   } finally {
     rmSync(folder, { recursive: true });
   }

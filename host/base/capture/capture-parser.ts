@@ -2,6 +2,15 @@
 import { HopstampError } from '../errors';
 import { viewOf } from '../net/bytes';
 import * as formats from './formats';
+import {
+  FRAME_END,
+  FRAME_NANOSECONDS,
+  FRAME_SECONDS,
+  FRAME_START,
+  FRAME_WIRE_BYTES,
+  FRAME_WORDS,
+  FrameBatch,
+} from './frame-batch';
 import { RecordSplitter } from './record-splitter';
 
 /** One object is reused for every packet, and `bytes` is valid only during the call. */
@@ -97,11 +106,14 @@ export class CaptureParser extends RecordSplitter {
   private littleEndian = true;
   private interfaces: CaptureInterface[] = [];
   private readonly packet = emptyPacket();
+  private readonly batch = new FrameBatch((index) => this.emitFromBatch(index));
 
   constructor(
     private readonly name: string,
     private readonly onPacket: (packet: CapturedPacket) => void,
     private readonly onDrops?: (drops: CaptureDrops) => void,
+    /** Is offered most packets first. It takes each itself, or has the batch emit it. */
+    private readonly onBatch?: (batch: FrameBatch) => void,
   ) {
     super();
   }
@@ -122,6 +134,33 @@ export class CaptureParser extends RecordSplitter {
     if (this.format === 'pcap') this.readRecord(at);
     else if (this.format === 'pcapng') this.readBlock(at, at + size - 4);
     else this.readPcapHeader(at);
+  }
+
+  protected override takeMany(start: number): number {
+    const { batch, onBatch, interfaces } = this;
+    const ticksPerSecond = interfaces.length === 1 ? interfaces[0]!.quickTicks : 0;
+    const isPlain =
+      this.format === 'pcap' || (1e9 % ticksPerSecond === 0 && interfaces[0]!.offsetSeconds === 0);
+    if (!onBatch || !this.littleEndian || !isPlain) return start;
+    batch.view = this.packet.view;
+    batch.linkType = interfaces[0]?.linkType ?? this.packet.linkType;
+    for (let at = start; ; onBatch(batch)) {
+      at =
+        this.format === 'pcap'
+          ? batch.readPcap(at, this.hasNanoseconds ? 1 : 1000)
+          : batch.readPcapng(at, ticksPerSecond);
+      if (batch.count === 0) return at;
+    }
+  }
+
+  private emitFromBatch(index: number): void {
+    const { packet } = this;
+    const word = (offset: number): number => this.batch.frames[index * FRAME_WORDS + offset]!;
+    if (this.format === 'pcapng') this.useInterface(0, true);
+    packet.tap = ONLY_TAP;
+    packet.unixSeconds = word(FRAME_SECONDS) >>> 0;
+    packet.nanoseconds = word(FRAME_NANOSECONDS);
+    this.emit(word(FRAME_START), word(FRAME_END) - word(FRAME_START), word(FRAME_WIRE_BYTES) >>> 0);
   }
 
   private damaged(what: string): never {

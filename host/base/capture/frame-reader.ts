@@ -51,6 +51,10 @@ export class FrameReader {
     return innerAt < 0 ? undefined : this.readInner(packet, innerAt);
   }
 
+  get takesAll(): boolean {
+    return this.chosen === undefined;
+  }
+
   isChosen({ interfaceName, interfaceNumber }: OnInterface): boolean {
     const { chosen } = this;
     return chosen === undefined || chosen === interfaceName || chosen === String(interfaceNumber);

@@ -26,9 +26,17 @@ export abstract class RecordSplitter {
   protected abstract sizeAt(at: number, available: number): number;
   protected abstract take(at: number, size: number): void;
 
+  /** May take many whole records at once, and then returns where they end. */
+  protected takeMany(at: number): number {
+    return at;
+  }
+
   private split(bytes: Buffer, start: number): number {
     this.use(bytes);
     for (let at = start; ;) {
+      const end = this.takeMany(at);
+      this.consumedBytes += end - at;
+      at = end;
       const size = (this.neededBytes = this.sizeAt(at, bytes.length - at));
       if (at + size > bytes.length) return at;
       this.take(at, size);

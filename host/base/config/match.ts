@@ -21,12 +21,3 @@ export const matchFields = {
   destinationPort: portRange.optional(),
 };
 export type Match = z.output<z.ZodObject<typeof matchFields>>;
-
-/** The highest top half of a CRC that is sampled. */
-export function samplingLimit(oneIn: number): number {
-  return Math.round(65536 / oneIn) - 1;
-}
-
-export function sampleOneIn(limit: number): number {
-  return Math.round(65536 / (limit + 1));
-}

@@ -29,9 +29,8 @@ export class Samples {
   private max = -Infinity;
   private last = 0;
   private changes = 0;
-  /** The count at which a sample is next kept, and each one's chance of that. */
+  /** The count at which a sample is next kept. */
   private nextKept = 0;
-  private chance = 1;
   private readonly random = new Random(1);
 
   constructor(private readonly mostKept = MOST_KEPT_SAMPLES) {}
@@ -72,7 +71,7 @@ export class Samples {
     ];
   }
 
-  /** Once full, it works out how many to pass over until the next that an even selection would keep (Li's method). */
+  /** Once full, it replaces a sample at random, and chooses how many to pass over before it keeps another. */
   private keep(value: number): void {
     const { count, mostKept, random } = this;
     if (count === this.kept.length && count < mostKept) {
@@ -81,10 +80,9 @@ export class Samples {
       this.kept = larger;
     }
     this.kept[count < this.kept.length ? count : random.below(this.kept.length)] = value;
-    this.nextKept = count + 1;
-    if (this.nextKept < Math.max(mostKept, this.kept.length)) return;
-    this.chance *= Math.exp(-random.exponential(1 / this.kept.length));
-    this.nextKept += Math.floor(random.exponential(-1 / Math.log1p(-this.chance)));
+    // The nth sample's chance is the number kept over n, so this is the mean of the run to pass over.
+    const passed = Math.max(0, (count + 1) / Math.max(mostKept, this.kept.length) - 1);
+    this.nextKept = count + 1 + (passed > 0 ? Math.floor(2 * passed * random.next() + random.next()) : 0);
   }
 
   /** By nearest rank. */

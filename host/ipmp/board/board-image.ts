@@ -7,7 +7,7 @@ import type { Match } from '../../base/config/match';
 import { ADDRESS_TYPES, LOCATIONS, TIMESTAMP_TYPES } from '../messages/dialect';
 import type { AddressType, Protocols } from '../messages/dialect';
 import { addressToNumber, parsePrefix } from '../../base/net/ipv4';
-import { samplingLimit } from '../../base/config/match';
+import { samplingLimit } from '../../base/config/sampling';
 import type { PulseRole } from './pulse-setting';
 import { sealMessage, wordsToBytes } from './messages';
 

@@ -1,9 +1,11 @@
 // Finds packets that both inputs hold, whatever their times, from a sample of bounded size.
 import { isLinkLocal } from '../meter/flow';
 import type { Observation, ObservationSink } from '../meter/observation';
+import { TRAIT_CHECK, TRAIT_DATA_BYTES, TRAIT_KEY, TRAIT_SEQUENCE } from '../meter/traits';
 import type { Anchor } from './alignment';
 
 const MOST_KEPT = 1 << 16;
+const KEPT_WHEN_NARROWED = 1 << 11;
 
 interface Entry extends Anchor {
   /** Its key's hash, from 0 up to 1. */
@@ -21,12 +23,18 @@ export class Survey {
   private readonly entries = new Map<number, Entry>();
   /** Both points keep the packets that rank below this, and so the same ones. */
   private share = 1;
+  private mostKept = MOST_KEPT;
 
   constructor(private readonly windowSeconds: number) {}
 
   sinkFor(side: 0 | 1): ObservationSink {
     const ignore = (): void => undefined;
     return { describe: ignore, gap: ignore, progress: ignore, packet: (packet) => this.take(side, packet) };
+  }
+
+  /** Keeps fewer from now on, which is quicker, if enough of them are shared. */
+  narrow(): void {
+    if (4 * this.shared > this.entries.size) this.mostKept = KEPT_WHEN_NARROWED;
   }
 
   /** In the reference's order. */
@@ -36,11 +44,13 @@ export class Survey {
 
   private take(side: 0 | 1, { traits, id, idLow, length, flow, seconds, nanoseconds }: Observation): void {
     const packets = ++this.packets[side];
-    const key = traits ? traits.key : id;
+    const key = traits ? traits[TRAIT_KEY]! : id;
     const rank = (Math.imul(key, 0x9e3779b1) >>> 0) / 2 ** 32;
     if (rank >= this.share || isLinkLocal(flow)) return;
     // A TCP segment has the key and the sequence of its first piece.
-    const more = traits ? (traits.dataBytes > 0 ? traits.sequence : traits.check) : idLow ^ length;
+    const more = traits
+      ? traits[traits[TRAIT_DATA_BYTES]! > 0 ? TRAIT_SEQUENCE : TRAIT_CHECK]!
+      : idLow ^ length;
     const name = key * 2 ** 20 + (more & 0xfffff);
     let entry = this.entries.get(name);
     if (!entry)
@@ -53,7 +63,7 @@ export class Survey {
       entry.seconds[side] = seconds + nanoseconds / 1e9;
     }
     this.shared += Number(isAnchor(entry));
-    if (this.entries.size > MOST_KEPT) this.thin();
+    if (this.entries.size > this.mostKept) this.thin();
   }
 
   private thin(): void {

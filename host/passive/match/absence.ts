@@ -1,5 +1,5 @@
 // Why a packet that one point saw was not seen at the other.
-import { sampleOneIn } from '../../base/config/match';
+import { sampleOneIn } from '../../base/config/sampling';
 import { isLinkLocal } from '../meter/flow';
 import type { MeterSettings } from '../meter/observation';
 import { CROWDED_OUT } from '../pairing/flow-table';

@@ -3,7 +3,8 @@ import { LeastDelays } from '../clocks/least-delays';
 import type { ClockEvidence } from '../clocks/reconcile';
 import { CROWDED_OUT } from '../pairing/flow-table';
 import { AMBIGUOUS, COPIED, INNER_PIECE, REFERENCE } from '../pairing/pair';
-import type { Pair, Side } from '../pairing/pair';
+import { SPOOL_FLOW, SPOOL_STATE } from '../pairing/spool';
+import type { Block } from '../pairing/spool';
 import type { Pairing } from '../pairing/pairing';
 
 export class ClockWitness {
@@ -19,12 +20,20 @@ export class ClockWitness {
     this.least = [new LeastDelays(...this.span), new LeastDelays(...this.span)];
   }
 
-  take(pair: Pair): void {
-    if (!pair.isWhole || pair.flow === CROWDED_OUT) return;
-    const first = this.firstSides[pair.flow] as Side;
-    if (pair.state & (AMBIGUOUS | INNER_PIECE | (COPIED << first))) return;
-    const forwardNs = pair.monitorNs - pair.referenceNs;
-    this.least[first].add(pair.referenceNs, first === REFERENCE ? forwardNs : -forwardNs);
+  takeMany({ ints, doubles, rowWords }: Block, start: number): number {
+    const { firstSides } = this;
+    const [forward, reverse] = this.least;
+    for (let at = start; at < ints.length; at += rowWords) {
+      const referenceNs = doubles[at >> 1]!;
+      const forwardNs = doubles[(at >> 1) + 1]! - referenceNs;
+      const flow = ints[at + SPOOL_FLOW]!;
+      const first = firstSides[flow]!;
+      if (ints[at + SPOOL_STATE]! & (AMBIGUOUS | INNER_PIECE | (COPIED << first))) continue;
+      if (!Number.isFinite(forwardNs) || flow === CROWDED_OUT) continue;
+      if (first === REFERENCE) forward.add(referenceNs, forwardNs);
+      else reverse.add(referenceNs, -forwardNs);
+    }
+    return ints.length;
   }
 
   evidence(statedErrorUs: number | null): ClockEvidence {

@@ -18,6 +18,8 @@ import { Meter, meterSettings } from '../meter/meter';
 import type { MeterOptions } from '../meter/meter';
 import type { ObservationSink } from '../meter/observation';
 import { compileFilter } from '../meter/selection';
+import { Express } from '../pairing/express';
+import { Point } from '../pairing/point';
 import { inTemporaryFolder } from '../pairing/spool';
 import { Importer } from '../records/importer';
 
@@ -99,7 +101,10 @@ export class FileInput {
   }
 
   private async *readCapture(sink: ObservationSink, options: InputOptions): AsyncGenerator<void> {
-    const capture = new CaptureMeter((this.meter = new Meter(sink, options.meter)), options.onProblem);
+    const meter = (this.meter = new Meter(sink, options.meter));
+    const express =
+      sink instanceof Point && options.meter?.knownBy === 'traits' ? new Express(meter, sink) : undefined;
+    const capture = new CaptureMeter(meter, options.onProblem, express?.take);
     yield* parseFileSet(this.set, (name) => capture.parser(name), options);
     capture.finish(this.set.name);
   }

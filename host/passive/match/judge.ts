@@ -11,6 +11,7 @@ import {
   COPY,
   DSCP_BITS,
   DSCP_MASK,
+  INNER_PIECE,
   MONITOR,
   REFERENCE,
   dataBytesOf,
@@ -20,9 +21,16 @@ import {
 } from '../pairing/pair';
 import type { Pair, Side } from '../pairing/pair';
 import type { Pairing } from '../pairing/pairing';
+import { SPOOL_FLOW, SPOOL_SIZE, SPOOL_STATE } from '../pairing/spool';
+import type { Block } from '../pairing/spool';
 import { Absence } from './absence';
 import { DIRECTIONS, NO_CLASS, Verdict } from './results';
 import type { Direction, Outcome, Results } from './results';
+
+// As local constants, these are compiled into the loop.
+const [FLOW, STATE, SIZE, BITS, MASK] = [SPOOL_FLOW, SPOOL_STATE, SPOOL_SIZE, DSCP_BITS, DSCP_MASK];
+const UNUSUAL = ~(INNER_PIECE | ((1 << (2 * BITS)) - 1));
+const RUN_PACKETS = 1024;
 
 export interface PacketHooks {
   /** For each packet at the first point that it passes. `delayNs` is set when it is matched. The object is reused. */
@@ -56,6 +64,8 @@ export class Judge {
   private readonly absence: Absence;
   private readonly verdict = new Verdict();
   private readonly packet = new Observation();
+  /** For each direction, the delays that `takeMany` has gathered. */
+  private readonly runs = [new Float64Array(RUN_PACKETS), new Float64Array(RUN_PACKETS)];
   private index = -1;
   private timeNs = 0;
   private delayNs = 0;
@@ -74,6 +84,43 @@ export class Judge {
     return (this.firstSides = Uint8Array.from(tracks, (track) =>
       track.hasMatched ? this.firstSideOf(track) : REFERENCE,
     ));
+  }
+
+  /** Takes plain matched packets while they are in the same second and stretch of the clocks, as `take` would. */
+  takeMany({ ints, doubles, rowWords }: Block, start: number): number {
+    const { results, firstSides, runs, pairing } = this;
+    const { tracks } = pairing.flows;
+    if (this.hooks.onPacket || !firstSides) return start;
+    // The packet before set the second, and had its interval made.
+    const fromNs = (this.verdict.unixSeconds - pairing.baseSeconds!) * 1e9;
+    const stretch = this.correction.stretchAt(this.timeNs);
+    const { offsetNs, rate, fromNs: stretchFromNs, toNs: stretchToNs } = stretch;
+    const { dscp } = this.verdict;
+    const counts = [0, 0];
+    let at = start;
+    for (; at < ints.length && counts[0]! + counts[1]! < RUN_PACKETS && this.index >= 0; at += rowWords) {
+      const referenceNs = doubles[at >> 1]!;
+      const forwardNs = Math.floor(
+        doubles[(at >> 1) + 1]! - referenceNs - (offsetNs + rate * referenceNs) + 0.5,
+      );
+      const place = ints[at + FLOW]!;
+      const first = firstSides[place]!;
+      const state = ints[at + STATE]!;
+      const delayNs = first === 0 ? forwardNs : 0 - forwardNs;
+      const timeNs = first === 0 ? referenceNs : referenceNs + forwardNs;
+      if (!(delayNs >= 0 && delayNs < Infinity && timeNs >= fromNs && timeNs < fromNs + 1e9)) break;
+      if (state & UNUSUAL || ((state >> (BITS * first)) & MASK) !== dscp) break;
+      if (referenceNs < stretchFromNs || referenceNs > stretchToNs) break;
+      const track = tracks[place]!;
+      if (track.segmentBytes > 0 && dataBytesOf(ints[at + SIZE]!) > track.segmentBytes) break;
+      if (!results.addToFlow(track, first, dscp, delayNs / 1000)) break;
+      runs[first]![counts[first]!++] = delayNs / 1000;
+    }
+    if (at === start) return at;
+    this.index += (at - start) / rowWords;
+    for (const first of [REFERENCE, MONITOR] as const)
+      results.addRun(first, dscp, this.verdict.unixSeconds, runs[first]!, counts[first]!);
+    return at;
   }
 
   take(pair: Pair): void {

@@ -127,6 +127,7 @@ class FileMatch {
     const isEnough = (least: number): boolean => {
       if (whole || survey.shared < ENOUGH_SHARED) return false;
       isApart ||= align(survey.anchors(), windowSeconds).offsetSeconds !== 0;
+      if (isApart) survey.narrow();
       return !isApart || least >= PACKETS_TO_TRUST_AN_OFFSET;
     };
     await this.readBoth(

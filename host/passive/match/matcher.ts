@@ -1,6 +1,6 @@
 // The calculation process: pairs two points' sightings, corrects their clocks, and decides what became of each packet.
 import { isoTime } from '../../base/clocks/iso-time';
-import { sampleOneIn } from '../../base/config/match';
+import { sampleOneIn } from '../../base/config/sampling';
 import { roundTo } from '../../base/stats/samples';
 import { fixedAlignment } from '../clocks/alignment';
 import type { Alignment } from '../clocks/alignment';
@@ -111,7 +111,7 @@ export class Matcher {
         alignment: alignment ?? fixedAlignment(clockOffsetSeconds ?? 0),
         offsetGiven: alignment === undefined,
       },
-      spool ? (pair) => spool.add(pair) : (pair) => this.judge.take(pair),
+      spool ?? { take: (pair) => this.judge.take(pair) },
     );
     this.judge = new Judge(this.pairing, this.results, this.options);
     this.judge.onLost = onLost;

@@ -94,7 +94,7 @@ class Tally {
     neverSeen: 0,
   };
   private duplicates = 0;
-  private readonly delays: Samples;
+  readonly delays: Samples;
 
   constructor(mostKept: number) {
     this.delays = new Samples(mostKept);
@@ -184,6 +184,24 @@ export class Results {
     this.overall[first].add(verdict);
     if (this.hooks.onInterval) this.intervalAt(unixSeconds)[first].add(verdict);
     return entry.key;
+  }
+
+  /** For a matched packet of a recorded run. Returns false, and does nothing, unless its flow is at hand. */
+  addToFlow(track: Track, first: number, dscp: number, delayUs: number): boolean {
+    const { byPlace } = this;
+    let entry = track.place < byPlace.length ? byPlace[track.place] : undefined;
+    while (entry && (entry.dscp !== dscp || entry.first !== first)) entry = entry.next;
+    if (!entry && this.entries.length >= MOST_FLOWS && track.place > CROWDED_OUT) entry = this.others[first];
+    entry?.tally.delays.add(delayUs);
+    return entry !== undefined;
+  }
+
+  /** Completes `addToFlow`, for packets of one direction, class and second. */
+  addRun(first: Side, dscp: number, unixSeconds: number, delaysUs: Float64Array, count: number): void {
+    if (count === 0) return;
+    (this.classes[dscp] ??= twoWays(CLASS_SAMPLES))[first].delays.addAll(delaysUs, count);
+    this.overall[first].delays.addAll(delaysUs, count);
+    if (this.hooks.onInterval) this.intervalAt(unixSeconds)[first].delays.addAll(delaysUs, count);
   }
 
   endIntervals(): void {

@@ -1,6 +1,7 @@
 // Feeds a meter from the files of one capture, and tells it what they say of their own drops and holes.
 import { CaptureParser } from '../../base/capture/capture-parser';
 import type { CaptureDrops } from '../../base/capture/capture-parser';
+import type { FrameBatch } from '../../base/capture/frame-batch';
 import type { ChunkParser, ReadOptions } from '../../base/capture/read-capture';
 import type { Meter } from './meter';
 
@@ -13,6 +14,7 @@ export class CaptureMeter {
   constructor(
     readonly meter: Meter,
     private readonly onProblem?: ReadOptions['onProblem'],
+    private readonly onBatch?: (batch: FrameBatch) => void,
   ) {}
 
   /** For the next file. The meter reports how far it has got after each chunk. */
@@ -22,6 +24,7 @@ export class CaptureMeter {
       name,
       (packet) => meter.take(packet),
       (drops) => this.noteDrops(drops),
+      this.onBatch,
     );
     meter.atNextPacket((unixNs) => this.startFile(name, unixNs));
     return {

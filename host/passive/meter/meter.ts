@@ -14,11 +14,11 @@ import type { Gap, IdFunction, MeterSettings, ObservationSink } from './observat
 import { PacketIdentifier } from './packet-id';
 import { Repeats } from './repeats';
 import { compileFilter, filterText } from './selection';
-import { samplingLimit } from '../../base/config/match';
+import { samplingLimit } from '../../base/config/sampling';
 import type { Filter } from './selection';
 import { noSkips } from './skips';
 import type { SkipCounts, SkipReason } from './skips';
-import { Traits } from './traits';
+import { newTraits, readTraits } from './traits';
 
 export interface MeterOptions extends FrameOptions {
   filter?: Filter;
@@ -74,7 +74,7 @@ export class Meter {
   private readonly passes: ((flow: FlowKey) => boolean) | undefined;
   private readonly identifier: PacketIdentifier | undefined;
   private readonly observation = new Observation();
-  private readonly traits = new Traits();
+  private readonly traits = newTraits();
   private readonly wantsTraits: boolean;
   private repeats: Repeats | undefined;
   private latestSeconds = -1;
@@ -102,6 +102,27 @@ export class Meter {
   /** The time of the latest packet that has been read. */
   get latestUnixNs(): bigint | undefined {
     return this.latestSeconds < 0 ? undefined : unixNsOf(this.latestSeconds, this.latestNanoseconds);
+  }
+
+  get packetsRead(): number {
+    return this.read;
+  }
+
+  get payloadBytes(): number {
+    return this.settings.payloadBytes;
+  }
+
+  /** Whether it only has to read a plain packet's traits, so that another may do that and call `noteMetered`. */
+  get isAtEase(): boolean {
+    const { passes, identifier, onNextTime, unreadable, frames } = this;
+    return !passes && !identifier && !onNextTime && !unreadable && frames.takesAll;
+  }
+
+  /** The time is that of the latest of them. */
+  noteMetered(packets: number, unixSeconds: number, nanoseconds: number): void {
+    this.read += packets;
+    this.metered += packets;
+    this.noteLatest(unixSeconds, nanoseconds);
   }
 
   atNextPacket(use: (unixNs: bigint) => void): void {
@@ -138,7 +159,7 @@ export class Meter {
       this.skipTruncated(packet, payloadBytes);
       return;
     }
-    if (this.wantsTraits || packet.tap !== ONLY_TAP) this.traits.read(packet, ip, payloadBytes);
+    if (this.wantsTraits || packet.tap !== ONLY_TAP) readTraits(this.traits, packet, ip, payloadBytes);
     if (this.identifier && !this.identify(packet, this.identifier, payloadBytes)) return;
     if (packet.tap !== ONLY_TAP && (this.repeats ??= new Repeats()).isRepeat(packet, flow, this.traits)) {
       this.skippedBy.repeated++;
@@ -214,6 +235,11 @@ export class Meter {
       this.onNextTime = undefined;
       onNextTime(unixNsOf(unixSeconds, nanoseconds));
     }
+    this.noteLatest(unixSeconds, nanoseconds);
+    return true;
+  }
+
+  private noteLatest(unixSeconds: number, nanoseconds: number): void {
     if (
       unixSeconds > this.latestSeconds ||
       (unixSeconds === this.latestSeconds && nanoseconds > this.latestNanoseconds)
@@ -221,7 +247,6 @@ export class Meter {
       this.latestSeconds = unixSeconds;
       this.latestNanoseconds = nanoseconds;
     }
-    return true;
   }
 
   /** Returns whether the packet has an ID and is in the sample. */

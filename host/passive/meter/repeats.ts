@@ -3,6 +3,7 @@ import { UNKNOWN_TAP } from '../../base/capture/capture-parser';
 import type { CapturedPacket } from '../../base/capture/capture-parser';
 import { FLOW_DESTINATION, FLOW_SOURCE, addressHash, flowHash } from './flow';
 import type { FlowKey } from './flow';
+import { TRAIT_CHECK, TRAIT_HOPS_LEFT, TRAIT_KEY, TRAIT_SEQUENCE } from './traits';
 import type { Traits } from './traits';
 
 const SETS = 1 << 15;
@@ -23,8 +24,9 @@ export class Repeats {
   /** Remembers a packet that is not a repeat. */
   isRepeat({ tap, unixSeconds, nanoseconds }: CapturedPacket, flow: FlowKey, traits: Traits): boolean {
     const { ints, doubles } = this;
-    const { key, hopsLeft } = traits;
-    const check = traits.check ^ traits.sequence;
+    const key = traits[TRAIT_KEY]!;
+    const hopsLeft = traits[TRAIT_HOPS_LEFT]!;
+    const check = traits[TRAIT_CHECK]! ^ traits[TRAIT_SEQUENCE]!;
     const seconds = unixSeconds + nanoseconds / 1e9;
     const hash = flowHash(flow);
     const source = addressHash(flow, FLOW_SOURCE);

@@ -6,7 +6,6 @@ import {
   FLOW_SOURCE,
   FLOW_WORDS,
   addressHash,
-  flowHash,
   isLinkLocal,
   newFlowKey,
   protocolOf,
@@ -23,7 +22,8 @@ export const MOST_FLOWS = 1 << 16;
 /** Flows past the limit are known by their addresses and protocol alone, up to this many more. */
 const MOST_HOST_PAIRS = 1 << 14;
 const MOST_TRACKS = MOST_FLOWS + MOST_HOST_PAIRS;
-const SLOTS = 1 << 18;
+const SLOT_BITS = 18;
+const SLOTS = 1 << SLOT_BITS;
 /** Looking for idle flows takes a pass over the table, so it is done at most once for this many new ones. */
 const NEWCOMERS_A_SWEEP = 1 << 13;
 
@@ -40,6 +40,24 @@ export const LOOSE_UNTIL = 1;
 const FIRST_MATCHED = 2;
 const LAST_MATCHED = 4;
 export const TRACK_TIMES = 6;
+
+// As local constants, these are compiled into the code that runs for every packet.
+const [SOURCE, DESTINATION, PORTS, KIND, WORDS] = [
+  FLOW_SOURCE,
+  FLOW_DESTINATION,
+  FLOW_PORTS,
+  FLOW_KIND,
+  FLOW_WORDS,
+];
+
+function slotFor(kind: number, source: number, destination: number, ports: number): number {
+  const sum =
+    (Math.imul(source, 0xcc9e2d51) +
+      Math.imul(destination ^ kind, 0x85ebca6b) +
+      Math.imul(ports, 0x1b873593)) |
+    0;
+  return Math.imul(sum ^ (sum >>> 15), 0x9e3779b1) >>> (32 - SLOT_BITS);
+}
 
 /** A flow as one point sees it, or as both do. Its DSCP is left out. */
 export class Track {
@@ -96,6 +114,22 @@ export class FlowTable {
     return place;
   }
 
+  /** The same, and quicker, for an IPv4 flow that is in its first slot. Otherwise 0. */
+  knownIpv4(protocol: number, source: number, destination: number, ports: number, side: Side): number {
+    const { keys } = this;
+    const kind = 0x400 | protocol;
+    const place = this.slots[slotFor(kind, source, destination, ports)]!;
+    const at = place * WORDS;
+    const difference =
+      (keys[at + KIND]! ^ (kind << 8)) |
+      (keys[at + PORTS]! ^ ports) |
+      (keys[at + SOURCE]! ^ source) |
+      (keys[at + DESTINATION]! ^ destination);
+    if (difference !== 0) return 0;
+    this.tracks[place]!.seenAt |= 1 << side;
+    return place;
+  }
+
   keyOf({ place }: Track): FlowKey {
     return this.keys.subarray(place * FLOW_WORDS, (place + 1) * FLOW_WORDS);
   }
@@ -135,6 +169,15 @@ export class FlowTable {
     atMonitor.partner = atReference;
     this.routeOf(atMonitor).translated = this.routeOf(atReference);
     this.noteService(atMonitor);
+    // A NAT treats the replies alike, which may be all that ties together a flow whose every packet was cut anew.
+    const [back, theirs] = [this.oppositeOf(atReference), this.oppositeOf(atMonitor)];
+    if (
+      back?.seenAt === 1 << REFERENCE &&
+      theirs?.seenAt === 1 << MONITOR &&
+      !back.partner &&
+      !theirs.partner
+    )
+      this.link(back, theirs);
   }
 
   /** `track` is the flow as the reference sees it. */
@@ -189,9 +232,12 @@ export class FlowTable {
   crosses(track: Track): boolean {
     if (track.isAtBoth) return true;
     if (!this.hostsCross(track)) return false;
-    const key = this.keyOf(track);
-    const opposite = this.slots[this.slotOf(reversed(key))]!;
-    return this.services.has(serviceOf(key)) || (opposite > 0 && this.tracks[opposite]!.hasMatched);
+    return this.services.has(serviceOf(this.keyOf(track))) || this.oppositeOf(track)?.hasMatched === true;
+  }
+
+  private oppositeOf(track: Track): Track | undefined {
+    const place = this.slots[this.slotOf(reversed(this.keyOf(track)))]!;
+    return place > 0 ? this.tracks[place] : undefined;
   }
 
   private noteService(track: Track): void {
@@ -203,7 +249,8 @@ export class FlowTable {
   private slotOf(key: FlowKey): number {
     const { slots, keys } = this;
     const kind = key[FLOW_KIND]! & ~255;
-    for (let slot = flowHash(key) & (SLOTS - 1); ; slot = (slot + 1) & (SLOTS - 1)) {
+    const first = slotFor(kind >> 8, addressHash(key, SOURCE), addressHash(key, DESTINATION), key[PORTS]!);
+    for (let slot = first; ; slot = (slot + 1) & (SLOTS - 1)) {
       const at = slots[slot]! * FLOW_WORDS;
       if (at === 0) return slot;
       let difference =

@@ -35,6 +35,10 @@ export const headerBytesOf = (size: number): number => size >>> LENGTH_BITS;
 export const dataBytesOf = (size: number): number =>
   headerBytesOf(size) > 0 ? lengthOf(size) - headerBytesOf(size) : 0;
 
+export interface PairTaker {
+  take(pair: Pair): void;
+}
+
 /** One object is reused for every packet. */
 export class Pair {
   /** On the pairing's scale, or NEVER. */

@@ -2,11 +2,14 @@
 import type { Alignment } from '../clocks/alignment';
 import { CROWDED_OUT, FlowTable } from './flow-table';
 import { AMBIGUOUS, CLOSED_EARLY, COPY, MONITOR, NEVER, Pair, REFERENCE, headerBytesOf } from './pair';
+import type { PairTaker } from './pair';
 import { Point } from './point';
 import type { PointHost } from './point';
+import type { Ring } from './ring';
 import { Routes } from './routes';
+import { Spool } from './spool';
 import { Segments } from './segments';
-import { PREFETCHED, Window } from './window';
+import { MOST_AT_ONCE, Window } from './window';
 import type { WindowOptions } from './window';
 
 /** A run of this many unmatched packets at each point, in flows that both see, may follow a step in a clock. */
@@ -18,6 +21,10 @@ export interface PairingOptions extends WindowOptions {
   offsetGiven: boolean;
 }
 
+function timeIn(queue: Ring, place: number, otherwiseNs: number): number {
+  return place < queue.length ? queue.doubles[queue.at(queue.head + place) >> 1]! : otherwiseNs;
+}
+
 export class Pairing implements PointHost {
   readonly flows: FlowTable;
   readonly points: readonly [Point, Point];
@@ -27,7 +34,9 @@ export class Pairing implements PointHost {
   unordered = 0;
   pairs = 0;
   private readonly segments: Segments;
+  private readonly spool: Spool | undefined;
   private readonly closed = new Pair();
+  private readonly order = new Int32Array(MOST_AT_ONCE);
   private nowNs = -Infinity;
   /** Since the last packet that both saw: by side in flows that both see, and then by side in any. */
   private readonly unmatched = new Float64Array(4);
@@ -35,8 +44,9 @@ export class Pairing implements PointHost {
 
   constructor(
     readonly options: PairingOptions,
-    private readonly onPair: (pair: Pair) => void,
+    private readonly taker: PairTaker,
   ) {
+    this.spool = taker instanceof Spool ? taker : undefined;
     const { widthNs, mostPending, alignment, offsetGiven } = options;
     const { offsetSeconds, shifts } = alignment;
     const agreedNs = offsetGiven ? 0 : -offsetSeconds * 1e9;
@@ -67,15 +77,7 @@ export class Pairing implements PointHost {
   /** Merges and closes as far as both points have got. */
   advance(): void {
     const [reference, monitor] = this.points;
-    for (;;) {
-      const referenceNs = reference.nextNs;
-      const monitorNs = monitor.nextNs;
-      const referenceFirst =
-        referenceNs < monitorNs || (referenceNs === monitorNs && reference.waiting.length > 0);
-      const point = referenceFirst ? reference : monitor;
-      if (point.waiting.length === 0) break;
-      this.merge(point);
-    }
+    while (this.merge(reference.laterNs, monitor.laterNs));
     // A point that is silent may come back, so time moves on only as far as some point has reported.
     this.closeBefore(Math.min(reference.nextNs, monitor.nextNs, Math.max(reference.lastNs, monitor.lastNs)));
   }
@@ -96,24 +98,62 @@ export class Pairing implements PointHost {
 
   onFull(): void {
     this.advance();
-    for (const point of this.points) if (point.waiting.isFull) this.merge(point);
+    // The other point is not waited for any longer.
+    if (this.points.some(({ waiting }) => waiting.isFull)) this.merge(Infinity, Infinity);
   }
 
-  private merge(point: Point): void {
-    const { window } = this;
-    const { waiting } = point;
-    const timeNs = waiting.doubles[waiting.at(waiting.head) >> 1]!;
-    if (timeNs > this.nowNs) this.nowNs = timeNs;
-    else if (timeNs < this.nowNs - this.options.widthNs) this.unordered++;
-    while (window.headClosesNs < timeNs) this.closeOldest(0);
+  /**
+   * Merges the next few packets, and returns whether there were any. The arguments are the earliest time that
+   * a packet can have which has not reached each point's queue yet.
+   */
+  private merge(referenceLaterNs: number, monitorLaterNs: number): boolean {
+    const { window, order } = this;
+    const atReference = this.points[REFERENCE].waiting;
+    const atMonitor = this.points[MONITOR].waiting;
+    const { widthNs } = this.options;
+    const most = Math.max(1, Math.min(order.length, window.rows.room));
+    let { nowNs } = this;
+    let references = 0;
+    let monitors = 0;
+    let count = 0;
+    let timeNs = 0;
+    let referenceNs = timeIn(atReference, 0, referenceLaterNs);
+    let monitorNs = timeIn(atMonitor, 0, monitorLaterNs);
+    for (; count < most; count++) {
+      const hasReference = references < atReference.length;
+      if (referenceNs < monitorNs || (referenceNs === monitorNs && hasReference)) {
+        if (!hasReference) break;
+        timeNs = referenceNs;
+        order[count] = atReference.at(atReference.head + references);
+        referenceNs = timeIn(atReference, ++references, referenceLaterNs);
+      } else {
+        if (monitors === atMonitor.length) break;
+        timeNs = monitorNs;
+        order[count] = atMonitor.at(atMonitor.head + monitors) | 1;
+        monitorNs = timeIn(atMonitor, ++monitors, monitorLaterNs);
+      }
+      if (timeNs > nowNs) nowNs = timeNs;
+      else if (timeNs < nowNs - widthNs) this.unordered++;
+    }
+    if (count === 0) return false;
+    this.nowNs = nowNs;
+    if (window.rows.isFull) this.closeBefore(timeNs);
     if (window.rows.isFull) this.closeOldest(CLOSED_EARLY);
-    if (waiting.head % PREFETCHED === 0) window.prefetch(waiting);
-    window.add(point.side, waiting);
-    waiting.shift();
+    window.addAll(order, count, atReference, atMonitor);
+    atReference.shift(references);
+    atMonitor.shift(monitors);
+    this.closeBefore(timeNs);
+    return true;
   }
 
   private closeBefore(timeNs: number): void {
-    while (this.window.headClosesNs < timeNs) this.closeOldest(0);
+    const { window, spool, unmatched } = this;
+    while (window.headClosesNs < timeNs) {
+      const plain = spool ? window.shiftPlain(timeNs, spool) : 0;
+      this.pairs += plain;
+      if (plain === 0) this.closeOldest(0);
+      else unmatched[0] = unmatched[1] = unmatched[2] = unmatched[3] = 0;
+    }
   }
 
   private closeOldest(early: number): void {
@@ -129,12 +169,8 @@ export class Pairing implements PointHost {
   private leaveToSegments(pair: Pair): boolean {
     const track = this.flows.tracks[pair.flow]!.atReference;
     if (pair.state & (COPY | CLOSED_EARLY) || !track.isAtBoth || track.place === CROWDED_OUT) return false;
-    if (pair.isWhole && (pair.state & AMBIGUOUS) === 0) {
-      this.flows.routeOf(track).usualNs = pair.monitorNs - pair.referenceNs;
-      return false;
-    }
     // Copies that an IP identification shows to be of one transmission stay together.
-    if (pair.isWhole && (pair.transmission & 0xffff) !== 0) return false;
+    if (pair.isWhole && ((pair.state & AMBIGUOUS) === 0 || (pair.transmission & 0xffff) !== 0)) return false;
     if (pair.referenceNs > NEVER) this.segments.add(track, pair, REFERENCE);
     if (pair.monitorNs > NEVER) this.segments.add(track, pair, MONITOR);
     return true;
@@ -156,6 +192,6 @@ export class Pairing implements PointHost {
           this.flows.routeOf(track).byLoss += side === REFERENCE ? 1 : -1;
       }
     }
-    this.onPair(pair);
+    this.taker.take(pair);
   }
 }

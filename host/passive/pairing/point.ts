@@ -4,6 +4,14 @@ import { splitUnixNs } from '../../base/clocks/unix';
 import type { ClockShift } from '../clocks/alignment';
 import { dscpOf } from '../meter/flow';
 import type { MeterSettings, Observation, ObservationSink } from '../meter/observation';
+import {
+  TRAIT_CHECK,
+  TRAIT_DATA_BYTES,
+  TRAIT_HOPS_LEFT,
+  TRAIT_KEY,
+  TRAIT_SEQUENCE,
+  TRAIT_TRANSMISSION,
+} from '../meter/traits';
 import { LAST_SEEN, TRACK_TIMES } from './flow-table';
 import type { FlowTable } from './flow-table';
 import { sizeOf } from './pair';
@@ -12,17 +20,18 @@ import { Ring } from './ring';
 
 // A waiting packet's row, in words. Its time is the double at the start. With IDs in place of traits, the key and
 // the check are the ID's two halves, and the sequence is the packet's length.
-export const SEEN_KEY = 2;
-export const SEEN_CHECK = 3;
-export const SEEN_SEQUENCE = 4;
-export const SEEN_FLOW = 5;
-export const SEEN_SIZE = 6;
-export const SEEN_TRANSMISSION = 7;
+export const SEEN_TRAITS = 2;
+export const SEEN_KEY = SEEN_TRAITS + TRAIT_KEY;
+export const SEEN_CHECK = SEEN_TRAITS + TRAIT_CHECK;
+export const SEEN_SEQUENCE = SEEN_TRAITS + TRAIT_SEQUENCE;
+export const SEEN_TRANSMISSION = SEEN_TRAITS + TRAIT_TRANSMISSION;
+export const SEEN_FLOW = 6;
+export const SEEN_SIZE = 7;
 /** The DSCP in the low byte, and the TTL in the next. */
 export const SEEN_MARKS = 8;
 /** Its number in the capture, and then the two halves of its ID. */
 export const SEEN_DETAILS = 9;
-const SEEN_WORDS = 12;
+export const SEEN_WORDS = 12;
 const MOST_WAITING = 1 << 19;
 const MOST_GAPS = 1 << 16;
 
@@ -63,7 +72,7 @@ export class Point implements ObservationSink {
 
   /** `aheadSeconds` is taken off every time, until `shifts` say otherwise. */
   constructor(
-    private readonly host: PointHost,
+    readonly host: PointHost,
     readonly side: Side,
     mostPending: number,
     aheadSeconds = 0,
@@ -77,7 +86,25 @@ export class Point implements ObservationSink {
   get nextNs(): number {
     const { waiting } = this;
     if (waiting.length > 0) return waiting.doubles[waiting.at(waiting.head) >> 1]!;
+    return this.laterNs;
+  }
+
+  /** The earliest time that a packet can have which is not waiting yet. */
+  get laterNs(): number {
     return this.silent ? Infinity : this.lastNs;
+  }
+
+  /** Whether `timeOf` will hold for every packet to come. */
+  get isSteady(): boolean {
+    return this.nextShift === this.shifts.length;
+  }
+
+  /** For rows that were written straight into room that `waiting` had reserved. */
+  noteRows(count: number, earliestNs: number, latestNs: number): void {
+    this.waiting.length += count;
+    this.packets += count;
+    this.watchingAt(earliestNs);
+    this.watchingAt(latestNs);
   }
 
   describe(settings: MeterSettings): void {
@@ -89,7 +116,7 @@ export class Point implements ObservationSink {
     const { flows } = host;
     const { traits, length } = observation;
     if (waiting.isFull) host.onFull();
-    if (this.nextShift < this.shifts.length) this.followShift(observation);
+    if (!this.isSteady) this.followShift(observation);
     const timeNs = this.timeOf(observation.seconds, observation.nanoseconds);
     this.watchingAt(timeNs);
     const flow = flows.placeOf(observation.flow, this.side);
@@ -98,13 +125,13 @@ export class Point implements ObservationSink {
     const at = waiting.at(waiting.push());
     const { ints } = waiting;
     waiting.doubles[at >> 1] = timeNs;
-    ints[at + SEEN_KEY] = traits ? traits.key : observation.id;
-    ints[at + SEEN_CHECK] = traits ? traits.check : observation.idLow;
-    ints[at + SEEN_SEQUENCE] = traits ? traits.sequence : length;
+    ints[at + SEEN_KEY] = traits ? traits[TRAIT_KEY]! : observation.id;
+    ints[at + SEEN_CHECK] = traits ? traits[TRAIT_CHECK]! : observation.idLow;
+    ints[at + SEEN_SEQUENCE] = traits ? traits[TRAIT_SEQUENCE]! : length;
     ints[at + SEEN_FLOW] = flow;
-    ints[at + SEEN_SIZE] = traits ? sizeOf(length, traits.dataBytes) : length;
-    ints[at + SEEN_TRANSMISSION] = traits ? traits.transmission : 0;
-    ints[at + SEEN_MARKS] = dscpOf(observation.flow) | (traits ? traits.hopsLeft << 8 : 0);
+    ints[at + SEEN_SIZE] = traits ? sizeOf(length, traits[TRAIT_DATA_BYTES]!) : length;
+    ints[at + SEEN_TRANSMISSION] = traits ? traits[TRAIT_TRANSMISSION]! : 0;
+    ints[at + SEEN_MARKS] = dscpOf(observation.flow) | (traits ? traits[TRAIT_HOPS_LEFT]! << 8 : 0);
     ints[at + SEEN_DETAILS] = observation.number;
     ints[at + SEEN_DETAILS + 1] = observation.id;
     ints[at + SEEN_DETAILS + 2] = observation.idLow;
@@ -164,7 +191,7 @@ export class Point implements ObservationSink {
     this.nextShift++;
   }
 
-  private timeOf(seconds: number, nanoseconds: number): number {
+  timeOf(seconds: number, nanoseconds: number): number {
     const own = seconds - this.wholeSeconds;
     return (own - (this.host.baseSeconds ??= Math.max(0, own))) * 1e9 + (nanoseconds - this.fractionNs);
   }

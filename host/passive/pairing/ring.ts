@@ -25,6 +25,10 @@ export class Ring {
     return this.length === this.mostRows;
   }
 
+  get room(): number {
+    return this.mostRows - this.length;
+  }
+
   /** Where a row starts in `ints`. It is half that in `doubles`. */
   at(row: number): number {
     return (row & (this.capacity - 1)) * this.rowWords;
@@ -36,12 +40,19 @@ export class Ring {
     return (this.head + this.length++) | 0;
   }
 
-  shift(): void {
-    this.head = (this.head + 1) | 0;
-    this.length--;
+  shift(count = 1): void {
+    this.head = (this.head + count) | 0;
+    this.length -= count;
   }
 
-  /** Of the two runs in a full ring, the one whose numbers have the new bit set moves to the new half. */
+  /** Grows until it has room for this many more, and returns whether its limit allowed that. */
+  reserve(count: number): boolean {
+    if (count > this.room) return false;
+    while (this.length + count > this.capacity) this.grow();
+    return true;
+  }
+
+  /** Of the two runs before and after the head, the one whose numbers have the new bit set moves to the new half. */
   private grow(): void {
     const half = this.capacity * this.rowWords;
     const split = this.at(this.head);

@@ -17,8 +17,9 @@ export class Route {
   greatestNs = -Infinity;
   lastNs = NaN;
   lastAtNs = NaN;
-  /** The delay of TCP data at about the time that segments are being matched. */
+  /** Of the latest data that was matched by its range, which is a window behind the rest. */
   usualNs = NaN;
+  usualAtNs = -Infinity;
   opposite: Route | undefined = undefined;
   /** For addresses that only the monitor sees: the same traffic under the reference's addresses. */
   translated: Route | undefined = undefined;

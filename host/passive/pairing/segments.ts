@@ -194,7 +194,7 @@ export class Segments {
   advance(nowNs: number): void {
     const { fresh, stale } = this;
     for (let first = fresh.first; first; first = fresh.first) {
-      const waitNs = Math.min(this.widthNs, 2 * Math.abs(this.usualNs(first.track)) + LEAST_WAIT_NS);
+      const waitNs = Math.min(this.widthNs, 2 * Math.abs(this.usualNs(first)) + LEAST_WAIT_NS);
       if (first.from !== first.to && first.timeNs + waitNs >= nowNs) break;
       this.tryFresh();
     }
@@ -208,9 +208,9 @@ export class Segments {
     return held;
   }
 
-  private usualNs(track: Track): number {
-    const { usualNs, lastNs } = this.flows.routeOf(track);
-    return usualNs || lastNs || 0;
+  private usualNs({ track, timeNs }: Segment): number {
+    const { usualNs, usualAtNs, lastNs } = this.flows.routeOf(track);
+    return (timeNs - usualAtNs < this.widthNs ? usualNs : lastNs) || 0;
   }
 
   private tryFresh(): void {
@@ -234,7 +234,7 @@ export class Segments {
     const delayNs = a.side === REFERENCE ? b.timeNs - a.timeNs : a.timeNs - b.timeNs;
     const signs = mismatches(a, b);
     if (signs === 2 || Math.abs(delayNs) > this.widthNs) return Infinity;
-    return signs * MISMATCH_COST + Math.abs(delayNs - this.usualNs(a.track));
+    return signs * MISMATCH_COST + Math.abs(delayNs - this.usualNs(a));
   }
 
   /** Pairs a segment with what the other point saw of its range, except where another transmission fits better. */
@@ -284,7 +284,9 @@ export class Segments {
         made,
         atReference.hopsLeft && atMonitor.hopsLeft && atReference.hopsLeft - atMonitor.hopsLeft,
       );
-      flows.routeOf(track).usualNs = made.monitorNs - made.referenceNs;
+      const route = flows.routeOf(track);
+      route.usualNs = made.monitorNs - made.referenceNs;
+      route.usualAtNs = made.referenceNs;
     } else flows.noteMatched(track, made);
     this.send(
       atReference,

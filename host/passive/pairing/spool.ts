@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { HopstampError, messageOf } from '../../base/errors';
 import { Pair } from './pair';
+import type { PairTaker } from './pair';
 
 /** A block is written whole, and fits in the processor's cache. */
 const BLOCK_ROWS = 1 << 14;
@@ -11,7 +12,23 @@ const BLOCK_ROWS = 1 << 14;
 const BLOCKS_IN_MEMORY = 8;
 
 // A row starts with a pair's two times. Its ID comes last, and only in a detailed spool.
-const [FLOW, STATE, SIZE, NUMBER, ID, ID_LOW] = [4, 5, 6, 7, 8, 9];
+export const SPOOL_FLOW = 4;
+export const SPOOL_STATE = 5;
+export const SPOOL_SIZE = 6;
+export const SPOOL_NUMBER = 7;
+const [FLOW, STATE, SIZE, NUMBER, ID, ID_LOW] = [SPOOL_FLOW, SPOOL_STATE, SPOOL_SIZE, SPOOL_NUMBER, 8, 9];
+
+/** Some rows of a spool. It is valid only during the call. */
+export interface Block {
+  ints: Int32Array;
+  doubles: Float64Array;
+  rowWords: number;
+}
+
+export interface BlockTaker extends Partial<PairTaker> {
+  /** May take many rows at once, from `at` on, and then returns where they end. The next goes to `take`. */
+  takeMany?(block: Block, at: number): number;
+}
 
 /** Turns a failure with a temporary file into advice. */
 export function inTemporaryFolder<Result>(work: () => Result): Result {
@@ -36,12 +53,13 @@ function namelessFile(): number {
   }
 }
 
-export class Spool {
-  private readonly rowWords: number;
+export class Spool implements Block {
+  readonly rowWords: number;
   private readonly kept: Int32Array[] = [];
-  private readonly ints: Int32Array;
-  private readonly doubles: Float64Array;
-  private used = 0;
+  readonly ints: Int32Array;
+  readonly doubles: Float64Array;
+  /** How many words of the block in hand are filled. */
+  used = 0;
   private file: number | undefined;
   private written = 0;
 
@@ -51,7 +69,7 @@ export class Spool {
     this.doubles = new Float64Array(this.ints.buffer);
   }
 
-  add(pair: Pair): void {
+  take(pair: Pair): void {
     if (this.used === this.ints.length) this.putAway();
     const { ints, doubles, used: at } = this;
     doubles[at >> 1] = pair.referenceNs;
@@ -68,7 +86,7 @@ export class Spool {
   }
 
   /** Gives `reader` every pair in order, and pauses after each block. */
-  *replay(reader: { take(pair: Pair): void }): Generator<void> {
+  *replay(reader: BlockTaker): Generator<void> {
     const pair = new Pair();
     const block = new Int32Array(this.ints.length);
     for (const ints of this.kept) {
@@ -88,10 +106,11 @@ export class Spool {
     this.file = undefined;
   }
 
-  private read(ints: Int32Array, pair: Pair, reader: { take(pair: Pair): void }): void {
+  private read(ints: Int32Array, pair: Pair, reader: BlockTaker): void {
     const doubles = new Float64Array(ints.buffer);
     const { rowWords, detailed } = this;
-    for (let at = 0; at < ints.length; at += rowWords) {
+    const block = { ints, doubles, rowWords };
+    for (let at = 0; (at = reader.takeMany?.(block, at) ?? at) < ints.length; at += rowWords) {
       pair.referenceNs = doubles[at >> 1]!;
       pair.monitorNs = doubles[(at >> 1) + 1]!;
       pair.flow = ints[at + FLOW]!;
@@ -102,7 +121,7 @@ export class Spool {
         pair.id = ints[at + ID]!;
         pair.idLow = ints[at + ID_LOW]!;
       }
-      reader.take(pair);
+      reader.take?.(pair);
     }
   }
 

@@ -1,22 +1,19 @@
 // The packets of the last window, found by what they hold. Sightings come in order of time, from either point.
-import { LOOSE_UNTIL, SEEN_AT_BOTH, TRACK_TIMES, UNKNOWN_FLOW } from './flow-table';
+import * as flowTable from './flow-table';
 import type { FlowTable } from './flow-table';
-import {
-  AMBIGUOUS,
-  COPIED,
-  COPIES_SHIFT,
-  COPY,
-  DSCP_BITS,
-  DSCP_MASK,
-  MONITOR,
-  MOST_COPIES,
-  NEVER,
-  Pair,
-  REFERENCE,
-  headerBytesOf,
-} from './pair';
-import type { Side } from './pair';
-import {
+import * as pairs from './pair';
+import type { Pair, Side } from './pair';
+import * as points from './point';
+import { Ring } from './ring';
+import * as spools from './spool';
+import type { Spool } from './spool';
+
+// As local constants, these are compiled into the loops.
+const { LOOSE_UNTIL, SEEN_AT_BOTH, TRACK_TIMES, UNKNOWN_FLOW } = flowTable;
+const { AMBIGUOUS, COPIED, COPIES_SHIFT, COPY, DSCP_BITS, DSCP_MASK, MOST_COPIES, NEVER, headerBytesOf } =
+  pairs;
+const { MONITOR, REFERENCE } = pairs;
+const {
   SEEN_CHECK,
   SEEN_DETAILS,
   SEEN_FLOW,
@@ -25,8 +22,8 @@ import {
   SEEN_SEQUENCE,
   SEEN_SIZE,
   SEEN_TRANSMISSION,
-} from './point';
-import { Ring } from './ring';
+} = points;
+const { SPOOL_FLOW, SPOOL_SIZE, SPOOL_STATE } = spools;
 
 // A row starts with two doubles, its times at the reference and at the monitor. Its integers follow.
 const ROW_KEY = 4;
@@ -42,17 +39,22 @@ const ROW_STATE = 10;
 const ROW_EARLIER = 11;
 const ROW_WORDS = 12;
 const HOPS_SHIFT = 16;
+/** The state's bits that are neither a DSCP nor the TTL. */
+const UNUSUAL = ~((255 << HOPS_SHIFT) | ((1 << (2 * DSCP_BITS)) - 1));
 const DETAIL_WORDS = 4;
 
 export const MOST_PENDING = 1 << 21;
 /** Bounds the work for one packet, even among IDs that were made to collide. */
 const LONGEST_SEARCH = 64;
-export const PREFETCHED = 64;
+export const MOST_AT_ONCE = 128;
 const NONE = -1;
 const TOO_MANY = -2;
 
 /** A flow that both points see keeps its packets apart from other flows' look-alikes. */
 const keyInFlow = (key: number, flow: number): number => key ^ Math.imul(flow + 1, 0x2c9277b5);
+
+/** Two bits that stand for a key in its bucket's summary. */
+const markOf = (key: number): number => (1 << key) | (1 << (key >>> 5));
 
 export interface WindowOptions {
   widthNs: number;
@@ -72,12 +74,14 @@ export class Window {
   private readonly details: Ring | undefined;
   private readonly widthNs: number;
   private readonly byTraits: boolean;
+  /** For each bucket, its newest row and a summary of the keys in it, which saves most looks at the rows. */
   private readonly buckets: Int32Array;
-  private readonly made = new Pair();
+  private readonly keys = new Int32Array(MOST_AT_ONCE);
+  private readonly made = new pairs.Pair();
   private bucketShift = 0;
   private bucketCount = 0;
   private clashes = 0;
-  /** Keeps the compiler from dropping the reads in `prefetch`. */
+  /** Keeps the compiler from dropping the reads in `prepare`. */
   private touched = 0;
 
   constructor(
@@ -88,7 +92,7 @@ export class Window {
     this.byTraits = byTraits;
     this.rows = new Ring(ROW_WORDS, mostPending);
     this.details = detailed ? new Ring(DETAIL_WORDS, mostPending) : undefined;
-    this.buckets = new Int32Array(mostPending);
+    this.buckets = new Int32Array(2 * mostPending);
     this.rebuild();
   }
 
@@ -98,23 +102,92 @@ export class Window {
     return rows.length === 0 ? Infinity : this.latestNs(rows.at(rows.head)) + this.widthNs;
   }
 
-  /** Takes the packet at the head of a point's queue. There must be room for a row. */
-  add(side: Side, queue: Ring): void {
+  /**
+   * Takes packets from the two queues. Each entry of `order` is where a packet's row starts, plus its side.
+   * There must be room for as many rows. The two usual cases are dealt with here, and the rest by `add`.
+   */
+  addAll(order: Int32Array, count: number, atReference: Ring, atMonitor: Ring): void {
+    const { rows, buckets, keys, flows, widthNs, byTraits } = this;
+    const { ints, doubles, head } = rows;
+    const { tracks, times } = flows;
+    rows.reserve(count);
+    if (rows.capacity !== this.bucketCount) this.rebuild();
+    this.prepare(order, count, atReference.ints, atMonitor.ints);
+    const mask = rows.capacity - 1;
+    for (let i = 0; i < count; i++) {
+      const side = (order[i]! & 1) as Side;
+      const from = order[i]! - side;
+      const queue = side === REFERENCE ? atReference : atMonitor;
+      const seen = queue.ints;
+      const timeNs = queue.doubles[from >> 1]!;
+      const flow = seen[from + SEEN_FLOW]!;
+      const track = tracks[flow]!;
+      const key = keys[i]!;
+      const isSettled = byTraits && track.seenAt === SEEN_AT_BOTH;
+      if (!isSettled) times[flow * TRACK_TIMES + LOOSE_UNTIL] = timeNs + 2 * widthNs;
+      const bucket = this.bucketOf(key);
+      const mark = markOf(key);
+      const row = buckets[bucket]!;
+      const isLive = (row - head) >>> 0 < rows.length;
+      if (!isLive || (buckets[bucket + 1]! & mark) !== mark) {
+        if (isSettled && timeNs <= times[flow * TRACK_TIMES + LOOSE_UNTIL]!) this.add(side, queue, from);
+        else this.append(key, side, queue, from, 0);
+        continue;
+      }
+      const at = (row & mask) * ROW_WORDS;
+      const theirs = ints[at + ROW_FLOW]!;
+      const isItsOtherSighting =
+        ints[at + ROW_KEY] === key &&
+        ints[at + ROW_CHECK] === seen[from + SEEN_CHECK] &&
+        ints[at + ROW_SEQUENCE] === seen[from + SEEN_SEQUENCE] &&
+        (theirs === flow || (!isSettled && theirs === track.partner?.place)) &&
+        (ints[at + ROW_STATE]! & UNUSUAL) === 0 &&
+        doubles[(at >> 1) + side] === NEVER &&
+        Math.abs(timeNs - doubles[(at >> 1) + (side ^ 1)]!) <= widthNs;
+      if (isItsOtherSighting) this.complete(row, side, queue, from);
+      else this.add(side, queue, from);
+    }
+    this.comparisons += (count / 2) * rows.length;
+  }
+
+  /** Moves the oldest rows to a spool while they are plain pairs that close before this time. Returns how many. */
+  shiftPlain(beforeNs: number, spool: Spool): number {
+    const { rows } = this;
+    const { ints, doubles, head, length } = rows;
+    const { ints: outInts, doubles: outDoubles, rowWords } = spool;
+    const mask = rows.capacity - 1;
+    const limitNs = beforeNs - this.widthNs;
+    let count = 0;
+    let to = spool.used;
+    for (; count < length && to < outInts.length && !this.details; count++, to += rowWords) {
+      const at = ((head + count) & mask) * ROW_WORDS;
+      const referenceNs = doubles[(at >> 1) + REFERENCE]!;
+      const monitorNs = doubles[(at >> 1) + MONITOR]!;
+      const state = ints[at + ROW_STATE]!;
+      if (state & UNUSUAL || referenceNs === NEVER || monitorNs === NEVER) break;
+      if (referenceNs >= limitNs || monitorNs >= limitNs) break;
+      outDoubles[(to >> 1) + REFERENCE] = referenceNs;
+      outDoubles[(to >> 1) + MONITOR] = monitorNs;
+      outInts[to + SPOOL_FLOW] = ints[at + ROW_FLOW]!;
+      outInts[to + SPOOL_STATE] = state & ~(255 << HOPS_SHIFT);
+      outInts[to + SPOOL_SIZE] = ints[at + ROW_SIZE]!;
+    }
+    spool.used = to;
+    rows.shift(count);
+    return count;
+  }
+
+  private add(side: Side, queue: Ring, from: number): void {
     const { flows, clashes } = this;
-    const from = queue.at(queue.head);
     const flow = queue.ints[from + SEEN_FLOW]!;
     const looseAt = flow * TRACK_TIMES + LOOSE_UNTIL;
     const isSettled = this.byTraits && flows.tracks[flow]!.seenAt === SEEN_AT_BOTH;
     const looseKey = queue.ints[from + SEEN_KEY]!;
     const key = isSettled ? keyInFlow(looseKey, flow) : looseKey;
     let place = this.find(key, side, queue, from);
-    if (!isSettled) flows.times[looseAt] = queue.doubles[from >> 1]! + 2 * this.widthNs;
-    else if (place === NONE && queue.doubles[from >> 1]! <= flows.times[looseAt]!)
+    if (isSettled && place === NONE && queue.doubles[from >> 1]! <= flows.times[looseAt]!)
       place = this.find(looseKey, side, queue, from);
-    if (side === REFERENCE) {
-      this.comparisons += this.rows.length;
-      if (this.clashes !== clashes) this.collisions++;
-    }
+    if (side === REFERENCE && this.clashes !== clashes) this.collisions++;
     if (place < 0) this.append(key, side, queue, from, place === NONE ? 0 : AMBIGUOUS);
     else this.join(place, key, side, queue, from);
   }
@@ -142,18 +215,21 @@ export class Window {
   }
 
   /**
-   * Reads the buckets and rows that the next packets in a queue will need. A large window is not in the cache,
-   * and in this loop the processor waits for many such reads at once, not for one after another.
+   * Works out the next packets' keys, and reads their buckets. A large window is not in the cache, and in this loop
+   * the processor waits for many such reads at once, not for one after another.
    */
-  prefetch(queue: Ring): void {
-    const { rows, buckets, byTraits } = this;
-    const { ints } = queue;
+  private prepare(order: Int32Array, count: number, atReference: Int32Array, atMonitor: Int32Array): void {
+    const { buckets, keys, byTraits } = this;
+    const { tracks } = this.flows;
     let touched = 0;
-    for (let i = Math.min(queue.length, PREFETCHED) - 1; i >= 0; i--) {
-      const at = queue.at(queue.head + i);
-      const key = byTraits ? keyInFlow(ints[at + SEEN_KEY]!, ints[at + SEEN_FLOW]!) : ints[at + SEEN_KEY]!;
-      touched ^= rows.ints[rows.at(buckets[this.bucketOf(key)]!) + ROW_EARLIER]!;
+    for (let i = 0; i < count; i++) {
+      const seen = order[i]! & 1 ? atMonitor : atReference;
+      const from = order[i]! & ~1;
+      const flow = seen[from + SEEN_FLOW]!;
+      const key = seen[from + SEEN_KEY]!;
+      keys[i] = byTraits && tracks[flow]!.seenAt === SEEN_AT_BOTH ? keyInFlow(key, flow) : key;
     }
+    for (let i = 0; i < count; i++) touched ^= buckets[this.bucketOf(keys[i]!)]!;
     this.touched ^= touched;
   }
 
@@ -166,7 +242,7 @@ export class Window {
 
   private bucketOf(key: number): number {
     // Sampling keeps only low IDs, so their top bits alone would not spread.
-    return Math.imul(key, 0x9e3779b1) >>> this.bucketShift;
+    return (Math.imul(key, 0x9e3779b1) >>> this.bucketShift) << 1;
   }
 
   /** How far from the head the newest row for the same packet is. */
@@ -175,6 +251,7 @@ export class Window {
     const { ints, head } = rows;
     const seen = queue.ints;
     let row = this.buckets[this.bucketOf(key)]!;
+    if ((this.buckets[this.bucketOf(key) + 1]! & markOf(key)) !== markOf(key)) return NONE;
     let best = NONE;
     let bestLikeness = -1;
     for (let steps = 0, before = rows.length; steps < LONGEST_SEARCH; steps++) {
@@ -203,7 +280,8 @@ export class Window {
   private likeness(at: number, side: Side, seen: Int32Array, from: number): number {
     const { ints, doubles } = this.rows;
     const { tracks } = this.flows;
-    const [theirs, own] = [tracks[ints[at + ROW_FLOW]!]!, tracks[seen[from + SEEN_FLOW]!]!];
+    const theirs = tracks[ints[at + ROW_FLOW]!]!;
+    const own = tracks[seen[from + SEEN_FLOW]!]!;
     const sameCheck = ints[at + ROW_CHECK] === seen[from + SEEN_CHECK];
     const sameSequence = ints[at + ROW_SEQUENCE] === seen[from + SEEN_SEQUENCE];
     if (!this.byTraits) {
@@ -307,25 +385,30 @@ export class Window {
     ints[at + ROW_TRANSMISSION] = seen[from + SEEN_TRANSMISSION]!;
     ints[at + ROW_STATE] = state | ((marks & DSCP_MASK) << (DSCP_BITS * side)) | ((marks >> 8) << HOPS_SHIFT);
     if (details) copyDetails(queue, from, details, details.push());
-    if (rows.capacity === this.bucketCount) this.link(row);
-    else this.rebuild();
+    this.link(row, at, key);
     return at;
   }
 
-  private link(row: number): void {
-    const { ints } = this.rows;
-    const at = this.rows.at(row);
-    const bucket = this.bucketOf(ints[at + ROW_KEY]!);
-    ints[at + ROW_EARLIER] = this.buckets[bucket]!;
-    this.buckets[bucket] = row;
+  private link(row: number, at: number, key: number): void {
+    const { rows, buckets } = this;
+    const bucket = this.bucketOf(key);
+    const earlier = buckets[bucket]!;
+    const isLive = (earlier - rows.head) >>> 0 < (row - rows.head) >>> 0;
+    rows.ints[at + ROW_EARLIER] = earlier;
+    buckets[bucket] = row;
+    buckets[bucket + 1] = markOf(key) | (isLive ? buckets[bucket + 1]! : 0);
   }
 
   private rebuild(): void {
-    const { head, length, capacity } = this.rows;
+    const { rows } = this;
+    const { head, length, capacity } = rows;
     this.bucketCount = capacity;
     this.bucketShift = Math.clz32(capacity) + 1;
-    this.buckets.fill(head - 1, 0, capacity);
-    for (let i = 0; i < length; i++) this.link((head + i) | 0);
+    this.buckets.fill(head - 1, 0, 2 * capacity);
+    for (let i = 0; i < length; i++) {
+      const at = rows.at(head + i);
+      this.link((head + i) | 0, at, rows.ints[at + ROW_KEY]!);
+    }
   }
 }
 

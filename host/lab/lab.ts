@@ -114,8 +114,28 @@ export class Lab {
         listen: (onPacket) => (this.onHostPacket = onPacket),
       }),
       simulation,
-      { ...hooks, trueTimeUs: (record, id) => this.trueTimes.of(record, id) },
+      {
+        ...hooks,
+        surroundings: { describeDrops: this.watchDrops() },
+        trueTimeUs: (record, id) => this.trueTimes.of(record, id),
+      },
     );
+  }
+
+  /** Returns what tells of each board's drops since now. The search for a loss makes TTLs run out on purpose. */
+  private watchDrops(): () => string[] {
+    const read = (): Record<string, number>[] =>
+      [...this.boards.values()].map((board) => board.counters().dropped);
+    const before = read();
+    return () =>
+      read().flatMap((dropped, i) => {
+        const risen = Object.entries(dropped)
+          .filter(([reason, count]) => count > before[i]![reason]! && reason !== 'ttlExpired')
+          .map(([reason, count]) => `${reason} ${count - before[i]![reason]!}`);
+        return risen.length > 0
+          ? [`board ${this.topology.boards[i]!.name} dropped packets: ${risen.join(', ')}`]
+          : [];
+      });
   }
 
   /** Sends probes (10 by default), and runs the simulation until all are accounted for. */

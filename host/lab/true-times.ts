@@ -6,6 +6,7 @@ import { dialectOf } from '../ipmp/messages/dialect';
 import type { Protocols } from '../ipmp/messages/dialect';
 import { readEcho } from '../ipmp/messages/echo-reader';
 import type { PathRecord } from '../ipmp/messages/echo-reader';
+import { outOfUdp } from '../ipmp/udp/datagrams';
 import { asBuffer } from '../base/net/bytes';
 
 const MOST_RECORDS = 1 << 16;
@@ -32,8 +33,9 @@ export class TrueTimes {
     for (const nic of nics) {
       nic.onReceive = (atUs) => (arrivedUs = atUs);
       nic.onSend = (packet) => {
-        const dialect = dialectOf(packet[IP_PROTOCOL]!, this.protocols);
-        const echo = dialect && readEcho(asBuffer(packet), dialect);
+        const plain = outOfUdp(packet)?.plain({ protocol: this.protocols['2003'] }) ?? asBuffer(packet);
+        const dialect = dialectOf(plain[IP_PROTOCOL]!, this.protocols);
+        const echo = dialect && readEcho(plain, dialect);
         if (typeof echo !== 'object') return;
         for (const record of echo.records) {
           if (this.of(record, echo.id) !== undefined) continue;

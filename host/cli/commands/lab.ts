@@ -9,7 +9,7 @@ import { DEFAULT_TOPOLOGY, topologySchema } from '../../lab/topology';
 import type { Topology } from '../../lab/topology';
 import { SystemClock } from '../../base/clocks/system-clock';
 import { addExamples, integerFrom } from '../terminal/arguments';
-import { interrupted, notice, onInterrupt, print, printJson, warn } from '../terminal/output';
+import { interrupted, notice, onInterrupt, print, printJson } from '../terminal/output';
 import { addProbeFlags, probeOptionsFrom } from '../ipmp/probe-flags';
 import type { ProbeFlags } from '../ipmp/probe-flags';
 import { ProbePrinter } from '../ipmp/probe-printer';
@@ -53,7 +53,10 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
     print(JSON.stringify({ format: 1, ...topology }, null, 2));
     return;
   }
-  const lab = new Lab(topology, { seed: flags.seed });
+  const inUdp = flags.udp === true || (flags.flows ?? 1) > 1;
+  const udp = flags.destinationPort ? { port: flags.destinationPort } : {};
+  const boards = topology.boards.map((board) => (inUdp ? { ...board, udp: board.udp ?? udp } : board));
+  const lab = new Lab({ ...topology, boards }, { seed: flags.seed });
   if (flags.live) {
     await runLive(lab, topologySchema.parse(topology), flags);
     return;
@@ -61,7 +64,13 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
   const recorder = flags.write === undefined ? undefined : new PacketRecorder(flags.write, lab.simulation);
   // Simulated probes all come at once, so a line for each would only bury the table.
   const quiet = flags.quiet === true || !(flags.json === true || process.stdout.isTTY);
-  const printer = new ProbePrinter({ ...flags, quiet }, () => [run.summary()]);
+  const printer = new ProbePrinter({ ...flags, quiet }, () => {
+    const summary = run.summary();
+    const faults = lab.events.flatMap((event) =>
+      event.type === 'up' ? [] : [`board ${event.board}: ${event.reason}`],
+    );
+    return [{ ...summary, warnings: [...summary.warnings, ...new Set(faults)] }];
+  });
   const options = { count: 100, intervalSeconds: 0.2, ...probeOptionsFrom(flags) };
   const run = lab.startProbe(options, { onProbe: printer.onProbe }, (port) => recorder?.around(port) ?? port);
   const release = onInterrupt(() => run.finish());
@@ -73,7 +82,6 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
     printer.finish();
   }
   recorder?.close();
-  for (const event of lab.events) if (event.type !== 'up') warn(`board ${event.board}: ${event.reason}`);
 }
 
 export function define(command: Command): void {

@@ -4,9 +4,9 @@ import { readJsonFile } from '../../base/config/json-file';
 import { type NodeConfig, nodeConfigSchema } from '../../ipmp/node/config';
 import { LinuxNode, type NodeStatus, checkNode } from '../../ipmp/node/linux-node';
 import { SystemClock } from '../../base/clocks/system-clock';
-import { addExamples, integerFrom } from '../terminal/arguments';
+import { addExamples } from '../terminal/arguments';
 import { startMetrics } from '../terminal/metrics-flag';
-import { notice, print, printJson, warn } from '../terminal/output';
+import { notice, print, printJson, printedWarnings, warn } from '../terminal/output';
 import {
   type ServiceFlags,
   addServiceFlags,
@@ -16,7 +16,7 @@ import {
 } from '../ipmp/service';
 
 interface Flags extends ServiceFlags {
-  udp?: number | true;
+  udp?: boolean;
 }
 
 const MOST_WARNINGS = 100;
@@ -54,9 +54,7 @@ function describeStatus({ counters, requests, timestamps }: NodeStatus): string[
 
 function readConfig(path: string | undefined, { udp }: Flags): NodeConfig {
   const config = path === undefined ? nodeConfigSchema.parse({}) : readJsonFile(path, nodeConfigSchema);
-  if (udp === undefined) return config;
-  const port = udp === true ? (config.udp?.port ?? IPMP_UDP_PORT) : udp;
-  return { ...config, udp: { relayTo: [], ...config.udp, port } };
+  return udp ? { ...config, udp: config.udp ?? { port: IPMP_UDP_PORT, relayTo: [] } } : config;
 }
 
 async function runNode(path: string | undefined, flags: Flags): Promise<void> {
@@ -78,7 +76,7 @@ async function runNode(path: string | undefined, flags: Flags): Promise<void> {
   });
   if (metrics) (await import('../../ipmp/node/node-metrics')).addNodeMetrics(metrics, node, clock);
   const stopped = reportUntilInterrupted(flags, (type) => {
-    const status = { type, format: 1, kind: 'node', ...node.status(), warnings: [...warnings] };
+    const status = { type, format: 1, kind: 'node', ...node.status(), warnings: printedWarnings() };
     if (flags.json) printJson(status);
     else print(...describeStatus(status));
   });
@@ -93,11 +91,7 @@ export function define(command: Command): void {
   command
     .description('answer probes on this Linux host, and stamp those that it routes')
     .argument('[config]', 'a JSON file that lists the interfaces to stamp on (default: only answer probes)')
-    .option(
-      '--udp [port]',
-      `also take probes in UDP, which cross NAT and need no root (default port: ${IPMP_UDP_PORT})`,
-      integerFrom(1, 65535),
-    );
+    .option('--udp', `also take probes on UDP port ${IPMP_UDP_PORT}; these cross NAT and need no root`);
   addServiceFlags(command).action(runNode);
   addExamples(
     command,

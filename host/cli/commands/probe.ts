@@ -83,7 +83,7 @@ async function probe(targets: string[], flags: Flags): Promise<void> {
 export function define(command: Command): void {
   command
     .description('measure each hop of a path, out and back')
-    .argument('<target...>', 'the names or addresses of echoing systems')
+    .argument('<target...>', 'the names or addresses of boards, or of hosts that run `hopstamp node`')
     .option('-I, --interface <name|address>', 'send through this interface, or from this address')
     .option('--source <address>', 'our own address', ipv4Address)
     .option('--deadline <seconds>', "stop after this long (ping's -w)", numberFrom(0.001, 1e9))
@@ -103,6 +103,8 @@ export function define(command: Command): void {
     command,
     'probe 10.0.2.2 -c 20',
     'probe east west -i 0.1 -w probes.pcapng --json',
+    'probe 10.0.2.2 --udp',
+    'probe 10.0.2.2 --flows 16 -c 160 -i 0.05',
     'probe 10.0.2.2 -q --metrics 9464',
     'probe 10.0.2.2 --slip /dev/ttyUSB0 --source 10.0.1.1 -c 20',
   );

@@ -1,8 +1,9 @@
 // The flags that `probe` and `lab` share.
 import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
+import { IPMP_UDP_PORT } from '../../../firmware/wire/ipmp-udp';
 import { DIALECTS } from '../../ipmp/messages/dialect';
-import { probeOptionsSchema } from '../../ipmp/probe/options';
+import { MOST_FLOWS, probeOptionsSchema } from '../../ipmp/probe/options';
 import type { ProbeOptions } from '../../ipmp/probe/options';
 import { integerFrom, numberFrom } from '../terminal/arguments';
 import { addFormatFlags } from '../terminal/output';
@@ -49,6 +50,15 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
       "how far this host's clock may be from the others (default: the kernel's bound over IP, else 0)",
       numberFrom(0, 1e9),
     )
+    .option(
+      '--udp',
+      'carry the probes in UDP, which crosses NAT and needs no root; each device must have it on too',
+    )
+    .option(
+      '--flows <n>',
+      'send in UDP from this many source ports in turn, to list equal-cost paths',
+      integerFrom(1, MOST_FLOWS),
+    )
     .option('--capacity', "first measure each hop's bit rate, which takes up to a minute")
     .option('-w, --write <file>', 'save every packet sent and received, as pcapng')
     .option('-q, --quiet', 'print the summary only');
@@ -56,8 +66,16 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
     .optionsGroup('IPMP options (the first three in both dialects, the rest in 2003):')
     .option('--faux-protocol <n>', 'be filtered and queued as this IP protocol', byte)
     .option('--performance-data', "ask for and show each interface's MIB counters")
-    .option('--source-port <n>', 'what marks these probes as ours (default: random)', port)
-    .option('--destination-port <n>', 'the real destination port', port)
+    .option(
+      '--source-port <n>',
+      'the port that marks these probes as ours, in IPMP and in UDP (default: random)',
+      port,
+    )
+    .option(
+      '--destination-port <n>',
+      `the port to send to (default: ${IPMP_UDP_PORT} in UDP, or else 0)`,
+      port,
+    )
     .option('--faux-source-port <n>', 'be filtered and queued as if from this port', port)
     .option('--faux-destination-port <n>', 'be filtered and queued as if to this port', port)
     .option('--no-record', 'clear R: ask for no records on the way out')

@@ -1,4 +1,5 @@
 // Shows runs of probes as they go: a live table, plain lines, JSON Lines or CSV.
+import { clockCaveat } from '../../ipmp/probe/clock-caveat';
 import type { ProbeResult, ProbeSummary } from '../../ipmp/probe/results';
 import { milliseconds } from '../terminal/format';
 import { GRAPH_WIDTH } from './hop-rows';
@@ -9,6 +10,17 @@ import type { FormatFlags } from '../terminal/output';
 
 const CSV_COLUMNS = ['target', 'sequence', 'timeUnixMs', 'lost', 'rttUs', 'path'] as const;
 const CSV_HOP_COLUMNS = ['address', 'direction', 'location', 'delayUs', 'errorUs', 'trueDelayUs'] as const;
+
+const PORTS_SHOWN = 7;
+
+/** Which flows took each path, when there were several. */
+function portLines({ paths }: ProbeSummary): string[] {
+  if (new Set(paths.flatMap(({ sourcePorts = [] }) => sourcePorts)).size < 2) return [];
+  return paths.map(({ sourcePorts = [] }, i) => {
+    const more = sourcePorts.length > PORTS_SHOWN ? ` and ${sourcePorts.length - PORTS_SHOWN} more` : '';
+    return `path ${i + 1}, source ports: ${sourcePorts.slice(0, PORTS_SHOWN).join(' ')}${more}`;
+  });
+}
 
 export class ProbePrinter {
   private readonly view = new LiveView(() => this.tables(true));
@@ -74,7 +86,13 @@ export class ProbePrinter {
         const lines = this.sparklines.get(`${summary.target} ${path}`) ?? [];
         return lines[hop]?.draw(Math.max(...lines.map((line) => line.highest))).slice(-width) ?? '';
       };
-      return [...(i > 0 ? [''] : []), ...hopTable(summary, withSparklines ? graph : undefined)];
+      // The table has a line of its own about the clock.
+      const caveats = summary.caveats.filter((text) => !summary.clock || text !== clockCaveat(summary.clock));
+      return [
+        ...(i > 0 ? [''] : []),
+        ...hopTable({ ...summary, caveats }, withSparklines ? graph : undefined),
+        ...portLines(summary),
+      ];
     });
   }
 }

@@ -1,6 +1,6 @@
 // The controller's configuration file.
 import { z } from 'zod';
-import { addressOf, boardFields, checkBoard, mtuField } from '../board/board-settings';
+import { addressOf, boardFields, checkBoard, mtuField, udpField } from '../board/board-settings';
 import {
   addressField,
   crossCheck,
@@ -72,6 +72,9 @@ export const controllerConfigSchema = z
       .boolean()
       .optional()
       .describe("Answer on this machine's interfaces too. By default, when one has the proxy address"),
+    udp: udpField
+      .optional()
+      .describe("Answer in UDP too on this machine's interfaces. By default, as the boards do"),
     boards: z.array(board).max(64).default([]),
     nodes: z.array(node).max(64).default([]).describe('Linux nodes that name this proxy'),
     pulse: pulseField,

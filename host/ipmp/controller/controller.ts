@@ -1,3 +1,4 @@
+import { CAN_UDP } from '../../../firmware/wire/control';
 import type { ByteStream, HostClock, PacketPort } from '../../../hal/host';
 import type { PulseFault } from '../../base/clocks/pulse-edges';
 import { BoardPulses, GpsPulses } from '../../base/clocks/pulse-sources';
@@ -9,6 +10,8 @@ import type { InfoRequest } from '../messages/info-request';
 import { writePerformanceData } from '../messages/performance-data';
 import { addressTypeOf } from '../board/board-image';
 import type { Network } from '../board/board-image';
+import { outOfUdp } from '../udp/datagrams';
+import { answerInUdp } from '../udp/udp-requests';
 import { BoardSession } from './board-session';
 import type { BoardEvent, SessionBoard } from './board-session';
 import type { ClockHistory } from './clock-history';
@@ -42,6 +45,9 @@ export type BoardReport = BoardStatus & { counters: Counters | null };
 
 /** A node's stamps have all the fraction bits that a record can carry. */
 const NODE_PRECISION_BITS = 24;
+
+const LACKS_UDP =
+  'its firmware was built without "udp", so it stamps no probes in UDP; flash it with --with udp';
 
 function statusOf(name: string, up: boolean, history: ClockHistory): BoardStatus {
   const latest = up ? history.latest() : undefined;
@@ -100,9 +106,20 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
     const driver = (): BoardSession | undefined =>
       this.sessions.find(({ board }) => board.name === pulse?.from);
     const pulses = pulse && (this.gps ?? new BoardPulses(() => driver()?.history.track));
+    const usesUdp = config.boards.some((board) => board.udp);
     this.sessions = config.boards.map((board) => {
-      const session = new BoardSession(board, config, connect(board), clock, onEvent, pulses);
-      session.link.onPacket = (packet) => this.responder.handle(packet, (reply) => session.sendPacket(reply));
+      const tell = (event: BoardEvent): void => {
+        onEvent(event);
+        if (event.type === 'up' && board.udp && (event.hello.capabilities & CAN_UDP) === 0)
+          onEvent({ type: 'problem', board: board.name, reason: LACKS_UDP });
+      };
+      const session = new BoardSession(board, config, connect(board), clock, tell, pulses);
+      const send = (reply: Buffer): void => session.sendPacket(reply);
+      session.link.onPacket = (packet) => {
+        const datagram = usesUdp && outOfUdp(packet);
+        if (datagram) answerInUdp(this.responder, datagram, config.protocols['2003'], send, 'board');
+        else this.responder.handle(packet, send);
+      };
       return session;
     });
   }

@@ -5,6 +5,8 @@ import { IpPort } from '../../base/net/ip-port';
 import { addressToText, parsePrefix } from '../../base/net/ipv4';
 import { interfaceWith } from '../../base/net/local-addresses';
 import type { SerialDevice } from '../../base/net/serial-device';
+import type { DatagramSocket } from '../udp/datagram-socket';
+import { serveInUdp } from '../udp/udp-requests';
 import type { BoardEvent } from './board-session';
 import type { ControllerConfig } from './config';
 import type { InfoResponder } from './info-responder';
@@ -23,6 +25,7 @@ export class HostNetwork {
   readonly listens: boolean;
   private readonly bridges: TunBridge[];
   private service: InfoService | undefined;
+  private udpSocket: DatagramSocket | undefined;
 
   constructor(
     private readonly config: ControllerConfig,
@@ -52,8 +55,11 @@ export class HostNetwork {
 
   /** Only a 2003 record can name a proxy. */
   serve(responder: InfoResponder): void {
-    if (this.listens)
-      this.service = new InfoService(responder, this.config.protocols, ['2003'], this.config.proxy);
+    if (!this.listens) return;
+    const { protocols, proxy, boards } = this.config;
+    const udp = this.config.udp ?? boards.find((board) => board.udp)?.udp;
+    this.service = new InfoService(responder, protocols, ['2003'], proxy);
+    if (udp) this.udpSocket = serveInUdp(responder, protocols['2003'], proxy!, udp.port);
   }
 
   onEvent(event: BoardEvent): void {
@@ -63,10 +69,10 @@ export class HostNetwork {
   }
 
   drops(): number {
-    return this.service?.drops() ?? 0;
+    return (this.service?.drops() ?? 0) + (this.udpSocket?.drops() ?? 0);
   }
 
   close(): void {
-    for (const each of [this.service, this.port, ...this.bridges]) each?.close();
+    for (const each of [this.service, this.udpSocket, this.port, ...this.bridges]) each?.close();
   }
 }

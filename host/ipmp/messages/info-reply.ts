@@ -1,6 +1,6 @@
 import * as old from '../../../firmware/wire/ipmp1998';
 import * as wire from '../../../firmware/wire/ipmp2003';
-import { IP_HEADER_BYTES, IP_SAFE_BYTES } from '../../../firmware/wire/ipv4';
+import { IP_HEADER_BYTES, IP_SAFE_BYTES, UDP_HEADER_BYTES } from '../../../firmware/wire/ipv4';
 import { checksumHolds, newPacket, readAddress, writeAddress, writeChecksum } from '../../base/net/ipv4';
 import type { IpHeader } from '../../base/net/ipv4';
 import { ntpFromUs, usFromNtp } from '../../base/clocks/ntp';
@@ -42,7 +42,8 @@ function timesAt(dialect: Dialect, hasProxy: boolean): number {
 
 /** The bytes that a reply has for its points and its performance data. */
 export function roomInReply(dialect: Dialect, request: InfoRequest): number {
-  return IP_SAFE_BYTES - timesAt(dialect, request.proxy !== undefined) - TIMES_BYTES;
+  // The reply may yet be put in UDP.
+  return IP_SAFE_BYTES - UDP_HEADER_BYTES - timesAt(dialect, request.proxy !== undefined) - TIMES_BYTES;
 }
 
 /** Points that would take the reply past 576 bytes are left off its end. */

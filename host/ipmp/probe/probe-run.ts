@@ -6,11 +6,14 @@ import { readEcho } from '../messages/echo-reader';
 import type { Echo, PathRecord } from '../messages/echo-reader';
 import { writeEchoRequest } from '../messages/echo-request';
 import type { EchoRequest } from '../messages/echo-request';
-import { readPlainPacket } from '../../base/net/ipv4';
+import { type IpPacket, readPlainPacket } from '../../base/net/ipv4';
 import { RoundTrips } from '../../base/stats/round-trips';
 import { Samples, roundTo } from '../../base/stats/samples';
 import { unixMsAt } from '../../base/clocks/unix';
 import { flowCountOf } from '../messages/flow-count';
+import { UdpCarrier } from '../udp/udp-carrier';
+import { Causes, type Surroundings } from './causes/causes';
+import { Flows } from './flows';
 import { hopDelays } from './hop-delays';
 import { CapacityRun } from './hops/capacity-run';
 import { lossCaveats, pulseWarning, wideErrorCaveats } from './hops/hop-notes';
@@ -18,8 +21,7 @@ import { LossPlaces } from './hops/loss-places';
 import { LossRequests } from './hops/loss-requests';
 import { spanOf } from './hops/readings';
 import type { StampTime } from './hops/readings';
-import { describeIcmpError } from './icmp-error';
-import { MOST_IN_FLIGHT, echoRequestFor } from './options';
+import { MOST_IN_FLIGHT, echoRequestFor, udpPortOf } from './options';
 import type { ProbeSettings } from './options';
 import { tracePath } from './path';
 import type { Path } from './path';
@@ -28,6 +30,7 @@ import type { ProbeResult, ProbeSummary } from './results';
 import { StampResolver } from './stamp-resolver';
 
 export interface ProbeHooks {
+  surroundings?: Surroundings | undefined;
   onProbe?: ((result: ProbeResult) => void) | undefined;
   /** Called once, when every probe has been reported. */
   onDone?: (() => void) | undefined;
@@ -75,6 +78,11 @@ function turnaroundUs({ path, times }: NonNullable<Flight['reply']>): number | u
 export class ProbeRun {
   done = false;
   private readonly request: EchoRequest;
+  private readonly port: PacketPort;
+  private readonly causes: Causes;
+  private readonly flows: Flows | undefined;
+  /** Every address that probes were sent from. `settings.source` may change while the run goes on. */
+  private readonly sources = new Set<string>();
   private readonly resolver: StampResolver;
   private readonly random: Random;
   private readonly trips = new RoundTrips(MOST_KEPT_SAMPLES);
@@ -97,12 +105,24 @@ export class ProbeRun {
 
   constructor(
     private readonly settings: ProbeSettings,
-    private readonly port: PacketPort,
+    plainPort: PacketPort,
     private readonly clock: HostClock,
     private readonly hooks: ProbeHooks = {},
   ) {
     this.random = new Random(settings.seed ?? randomInt(2 ** 31));
-    this.request = echoRequestFor(settings, settings.sourcePort ?? 1024 + this.random.below(65536 - 1024));
+    const { udp, flows, target } = settings;
+    const sourcePort = settings.sourcePort ?? 1024 + this.random.below(65537 - 1024 - flows);
+    this.request = echoRequestFor(settings, sourcePort);
+    const way = {
+      target,
+      targetPort: udpPortOf(settings),
+      sourcePort,
+      flows,
+      protocol: this.request.protocol,
+    };
+    const port = (this.port = udp ? new UdpCarrier(plainPort, way) : plainPort);
+    this.flows = udp ? new Flows(sourcePort, flows) : undefined;
+    this.causes = new Causes(settings, this.request, clock, port, hooks.surroundings ?? {});
     // Built once here so that options which do not fit fail before anything is sent.
     writeEchoRequest(this.request, 0);
     this.resolver = new StampResolver(settings, this.request.sourcePort, clock, (packet) =>
@@ -142,6 +162,7 @@ export class ProbeRun {
     this.sending = false;
     this.cancelNext?.();
     this.capacity?.stop();
+    this.causes.stop();
     this.port.drain?.();
     let isAnswered = false;
     for (const [id, flight] of [...this.flights].reverse()) {
@@ -168,7 +189,7 @@ export class ProbeRun {
     const lostUnplaced = paths
       .flatMap((path) => path.hops)
       .reduce((left, hop) => left - hop.lostAtLeast, this.trips.lost);
-    return {
+    const summary = this.causes.amend({
       type: 'summary',
       format: 1,
       kind: 'probe',
@@ -186,7 +207,8 @@ export class ProbeRun {
       interfaces: [...this.resolver.interfaces.values()],
       warnings: [...this.warnings],
       caveats: [...wideErrorCaveats(hops), ...lossCaveats(hops, lostUnplaced, this.lossRequests.obstacle)],
-    };
+    });
+    return this.flows?.amend(summary) ?? summary;
   }
 
   private warn(text: string): void {
@@ -220,6 +242,8 @@ export class ProbeRun {
         if (!flight.reply && !flight.lost) this.giveUp(flight);
       }),
     };
+    this.request.source = this.settings.source;
+    this.sources.add(this.request.source);
     this.flights.set(id, flight);
     this.fates[id] = UNSEEN;
     this.port.send(
@@ -237,27 +261,26 @@ export class ProbeRun {
     flight.lost = true;
     this.trips.lost++;
     this.fates[flight.sequence & 0xffff] = TIMED_OUT;
+    this.causes.noticeLoss(() => this.report());
     this.report();
   }
 
   private onPacket(frame: Uint8Array, atUs: number, source?: TimeSource): void {
     const packet = this.done ? undefined : readPlainPacket(frame);
-    if (packet?.destination !== this.settings.source) return;
-    if (packet.protocol !== this.request.protocol) {
-      const error = describeIcmpError(packet, this.request);
-      // A large probe for the bit rate may well be too large.
-      if (error && this.capacity?.done !== false) this.warn(error);
+    if (!packet || (packet.destination !== this.settings.source && !this.sources.has(packet.destination)))
       return;
-    }
+    // A large probe for the bit rate may well be too large.
+    if (this.capacity?.done !== false) this.causes.notice(packet);
+    if (packet.protocol !== this.request.protocol) return;
     const echo = readEcho(packet.bytes, this.settings.dialect);
     if (!echo) this.resolver.handle(packet);
     else if (packet.source !== this.settings.target) return;
     else if (echo === 'damaged') this.strays.damaged += Number(this.capacity?.done !== false);
     else if (echo.isReply && echo.sourcePort === this.request.sourcePort)
-      this.onReply(echo, packet.ttl, atUs, source);
+      this.onReply(echo, packet, atUs, source);
   }
 
-  private onReply(echo: Echo, ttl: number, atUs: number, source?: TimeSource): void {
+  private onReply(echo: Echo, { ttl, destination }: IpPacket, atUs: number, source?: TimeSource): void {
     if (this.capacity?.done === false) {
       this.capacity.onReply(echo, ttl, atUs);
       return;
@@ -283,12 +306,13 @@ export class ProbeRun {
     const { trueTimeUs } = this.hooks;
     const reply: NonNullable<Flight['reply']> = {
       atUs,
-      path: tracePath(echo, this.request, ttl),
+      path: tracePath(echo, { ...this.request, source: destination }, ttl),
       times: echo.records.map(() => undefined),
       unresolved: echo.records.length,
       ...(trueTimeUs && { trueTimesUs: echo.records.map((record) => trueTimeUs(record, echo.id)) }),
     };
     flight.reply = reply;
+    this.causes.noticeReply(echo, reply.path);
     this.lossRequests.noteReply(
       echo,
       reply.path.outOfSpace ? Math.max(1, reply.path.points.at(-1)!.silentHops) : 0,
@@ -299,8 +323,7 @@ export class ProbeRun {
         // Nothing says whether the reply's real times are from before the step or after it.
         const stepped = shiftNs > WALL_STEP_NS || shiftNs < -WALL_STEP_NS;
         if (stepped) this.warn("this host's clock was stepped, so the hop delays of some probes are unknown");
-        else if (!time && record.stamp !== undefined)
-          this.warn(`some stamps of ${record.address} could not be mapped to real time`);
+        else if (!time && this.settings.timestamps) this.causes.unknownStamps.add(record);
         reply.times[i] = stepped ? undefined : time;
         if (--reply.unresolved === 0) this.report();
       });
@@ -314,9 +337,10 @@ export class ProbeRun {
       if (!flight.lost && flight.reply?.unresolved !== 0) return;
       this.flights.delete(id);
       const result = this.resultOf(flight);
-      this.hooks.onProbe?.(result);
+      const withPort = this.flows?.add(result) ?? result;
+      this.hooks.onProbe?.(withPort);
     }
-    if (this.sending || this.done) return;
+    if (this.sending || this.done || this.causes.isSearching) return;
     this.done = true;
     this.resolver.stop();
     this.hooks.onDone?.();
@@ -340,9 +364,8 @@ export class ProbeRun {
     reply.times.forEach((time, i) => {
       if (time?.fault) this.warn(pulseWarning(time.name ?? path.points[i]!.address, time.fault));
     });
-    if (path.outOfSpace)
-      this.warn('the record space ran out, so the last hop covers the rest of the path; raise -s');
-    else if (!path.echoStamped) this.warn('the target left no record, so one hop spans the turn');
+    if (!path.outOfSpace && !path.echoStamped)
+      this.warn('the target left no record, so one hop spans the turn; see its "stamps", and --echo-records');
     const index = this.paths.add(path.points, hops);
     const counts = path.points.flatMap(({ record }) => (record ? [flowCountOf(record)] : []));
     this.losses.addReply({ sequence, path: index, counts, overtook: atUs < this.lastReplyUs });

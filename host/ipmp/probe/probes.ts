@@ -3,7 +3,8 @@ import { randomInt } from 'node:crypto';
 import type { Cancel, HostClock, PacketPort } from '../../../hal/host';
 import { HopstampError } from '../../base/errors';
 import type { Tap } from '../../base/net/tapped-port';
-import type { ProbeSettings } from './options';
+import type { Surroundings } from './causes/causes';
+import { MOST_FLOWS, type ProbeSettings } from './options';
 import { ProbeRun } from './probe-run';
 import type { ProbeResult, ProbeSummary } from './results';
 
@@ -16,6 +17,7 @@ const MOST_ANSWER_WAIT_US = 2e6;
 export interface ProbeRoute {
   settings: ProbeSettings;
   port: PacketPort;
+  surroundings?: Surroundings;
 }
 
 /** The way to each target, opened and ready. */
@@ -32,13 +34,15 @@ export function checkTargetCount(targets: readonly string[]): void {
   if (targets.length > MOST_TARGETS) throw new HopstampError(`name at most ${MOST_TARGETS} targets`);
 }
 
-/** A source port for each different target. It is also what tells one run's Information Replies from another's. */
+/** The first of `flows` source ports for each different target. It also tells one run's replies from another's. */
 export function targetPorts(
   targets: readonly string[],
-  firstPort = randomInt(1024, 65536 - MOST_TARGETS),
+  chosenPort: number | undefined,
+  flows = 1,
 ): { target: string; sourcePort: number }[] {
   checkTargetCount(targets);
-  return [...new Set(targets)].map((target, i) => ({ target, sourcePort: (firstPort + i) & 0xffff }));
+  const firstPort = chosenPort ?? randomInt(1024, 65536 - MOST_TARGETS * Math.min(flows, MOST_FLOWS));
+  return [...new Set(targets)].map((target, i) => ({ target, sourcePort: (firstPort + i * flows) & 0xffff }));
 }
 
 export class Probes {
@@ -53,10 +57,10 @@ export class Probes {
     onProbe?: (result: ProbeResult) => void,
   ) {
     const ends: Promise<void>[] = [];
-    for (const { settings, port } of opened.routes) {
+    for (const { settings, port, surroundings } of opened.routes) {
       let onDone: (() => void) | undefined;
       ends.push(new Promise((resolve) => (onDone = resolve)));
-      this.runs.push(new ProbeRun(settings, port, clock, { onProbe, onDone }));
+      this.runs.push(new ProbeRun(settings, port, clock, { onProbe, onDone, surroundings }));
     }
     this.done = Promise.all(ends).finally(() => this.cancelStop?.());
   }

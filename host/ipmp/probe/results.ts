@@ -30,6 +30,8 @@ export interface ProbeResult {
   timeUnixMs: number;
   lost: boolean;
   rttUs: number | null;
+  /** In UDP. */
+  sourcePort?: number;
   /** Which of the summary's `paths` it took. */
   path: number | null;
   hops: HopSample[];
@@ -82,6 +84,14 @@ export interface HopSummary extends HopPlace, Partial<HopCapacity> {
   trueDelayUs?: Distribution | null;
 }
 
+/** What a search for the cause of a total loss found. */
+export interface Reach {
+  /** Those that probes with rising TTLs got to, in order. */
+  routers: string[];
+  /** Null without the privilege to send one. */
+  answersPing: boolean | null;
+}
+
 export interface ProbeSummary extends RoundTripSummary {
   type: 'summary';
   format: 1;
@@ -103,7 +113,10 @@ export interface ProbeSummary extends RoundTripSummary {
   routeChanges: number;
   /** The hops of the path that most probes took. */
   hops: HopSummary[];
-  paths: { probes: number; hops: HopSummary[] }[];
+  /** In UDP, `sourcePorts` are those of the probes that took each. */
+  paths: { probes: number; hops: HopSummary[]; sourcePorts?: number[] }[];
+  /** Only when nothing came back. */
+  reach?: Reach;
   interfaces: InterfaceInfo[];
   warnings: string[];
   /** What the figures cannot show, and what would help. */

@@ -11,10 +11,10 @@ import { type ProbeRoutes, targetPorts } from './probes';
 export async function routesOverSlip(
   line: { path: string; baud: number },
   targets: readonly string[],
-  options: { sourcePort?: number | undefined },
+  options: { sourcePort?: number | undefined; flows?: number | undefined },
   clock: HostClock,
 ): Promise<ProbeRoutes> {
-  const all = targetPorts(targets, options.sourcePort).map((each) =>
+  const all = targetPorts(targets, options.sourcePort, options.flows).map((each) =>
     validate(probeOptionsSchema, { ...options, ...each }, () => 'probe'),
   );
   const device = new SerialDevice(line.path, line.baud);

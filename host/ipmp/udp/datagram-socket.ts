@@ -10,6 +10,7 @@ import { newDatagram } from './datagrams';
 
 /** More than any packet that the core takes, so that one which is cut short is still seen to be too long. */
 const PAYLOAD_BYTES = 2048;
+const IP_RECVERR = 11;
 export const ANY_ADDRESS = '0.0.0.0';
 
 function wayOf(packet: Buffer): Datagram {
@@ -26,6 +27,12 @@ function wayOf(packet: Buffer): Datagram {
 export class DatagramSocket extends UdpSocket {
   constructor(port: number, options: { address?: string; device?: string | undefined; slots?: number } = {}) {
     super({ address: ANY_ADDRESS, port, packetBytes: PAYLOAD_BYTES, dontFragment: true, ...options });
+  }
+
+  /** `report` has the destination of the packet that failed, and the `icmp_` fields. */
+  hearIcmpErrors(onError: (report: Arrival) => void): void {
+    this.set(this.binding.constants.IPPROTO_IP, IP_RECVERR, 1);
+    this.onIcmpError = onError;
   }
 
   packetOf({ address, port, localAddress, ttl, tos, bytes }: Arrival): Buffer {

@@ -1,6 +1,7 @@
 // Information Requests that come in UDP.
 import type { InfoResponder } from '../controller/info-responder';
-import { type IpmpDatagram, replyInUdp } from './datagrams';
+import { DatagramSocket } from './datagram-socket';
+import { type IpmpDatagram, outOfUdp, replyInUdp } from './datagrams';
 
 /** Returns false for a message that is not an Information Request. */
 export function answerInUdp(
@@ -15,4 +16,20 @@ export function answerInUdp(
     if (packet) send(packet);
   };
   return responder.handle(request.plain({ protocol }), sendIfNoLarger, via);
+}
+
+/** Answers at one address of this machine. */
+export function serveInUdp(
+  responder: InfoResponder,
+  protocol: number,
+  address: string,
+  port: number,
+): DatagramSocket {
+  const socket = new DatagramSocket(port, { address });
+  socket.listen((arrival) => {
+    const request = outOfUdp(socket.packetOf(arrival));
+    if (request)
+      answerInUdp(responder, request, protocol, (reply) => void socket.sendPacket(reply), 'network');
+  });
+  return socket;
 }

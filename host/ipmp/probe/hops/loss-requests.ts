@@ -14,7 +14,8 @@ export class LossRequests {
     private readonly settings: ProbeSettings,
     private readonly tag: number,
   ) {
-    this.asks = settings.dialect === '2003' && settings.countLoss && settings.infoFlags === 0;
+    this.asks =
+      settings.dialect === '2003' && settings.countLoss && settings.infoFlags === 0 && settings.flows === 1;
   }
 
   /** The next probe's Info Request Flags. */
@@ -27,6 +28,8 @@ export class LossRequests {
   get obstacle(): string | undefined {
     const { dialect, size } = this.settings;
     if (dialect === '1998') return 'a 1998 record has no room for a count; use --dialect 2003';
+    if (this.settings.flows > 1)
+      return 'a lost probe may have taken any path; probe one flow with --udp and --source-port';
     if (!this.asks) return 'the probes asked for no counts; leave out --no-count-loss and --info-flags';
     return this.shortBytes
       ? `the records have no room for counts; use -s ${size + this.shortBytes}`

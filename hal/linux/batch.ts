@@ -45,6 +45,7 @@ export class Batch {
     this.set(field.ttl, -1);
     this.set(field.tos, -1);
     this.set(field.stamp_at, -1);
+    this.set(field.held, 0);
   }
 
   get(field: number): number {

@@ -36,6 +36,7 @@ type SlotField =
   | 'report_sent'
   | 'sent_id'
   | 'stamp_at'
+  | 'held'
   | 'error'
   | `icmp_${'error' | 'from' | 'mtu'}`
   | 'peer'

@@ -42,6 +42,8 @@ export interface Datagram {
   tos?: number | undefined;
   /** Where in the payload the addon writes the wall clock, in 64-bit NTP format, just before the system call. */
   stampAt?: number | undefined;
+  /** For `sendTagged`: a Unix time, less than 1 ms ahead, that the addon waits for just before the system call. */
+  holdUntil?: { seconds: number; nanoseconds: number } | undefined;
 }
 
 export function socketAddress(text: string): Uint8Array {
@@ -121,8 +123,14 @@ export class UdpSocket extends Socket {
   sendTagged(payload: Uint8Array, to: Datagram, tag: number | undefined): string | undefined {
     this.flush();
     this.queue(payload, to);
+    const { outgoing } = this;
+    const { data, start, field } = outgoing;
+    if (to.holdUntil) {
+      outgoing.set(field.held, 1);
+      outgoing.set(field.seconds, to.holdUntil.seconds);
+      outgoing.set(field.nanoseconds, to.holdUntil.nanoseconds);
+    }
     const error = this.transmitOne(tag);
-    const { data, start } = this.outgoing;
     if (to.stampAt !== undefined) copyBytes(data, start + to.stampAt, payload, to.stampAt, STAMP_BYTES);
     return error;
   }

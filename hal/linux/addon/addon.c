@@ -87,7 +87,7 @@ static napi_value slot_layout(Call *call) {
 #define AT(field) set_number(call, all, #field, offsetof(Slot, field) / sizeof(int32_t));
   AT(length) AT(wire_length) AT(network_at) AT(seconds) AT(nanoseconds) AT(hardware_seconds)
   AT(hardware_nanoseconds) AT(kernel_timed) AT(ttl) AT(tos) AT(interface) AT(broadcast) AT(report_sent) AT(sent_id)
-  AT(stamp_at) AT(error) AT(icmp_error) AT(icmp_from) AT(icmp_mtu) AT(peer) AT(local)
+  AT(stamp_at) AT(held) AT(error) AT(icmp_error) AT(icmp_from) AT(icmp_mtu) AT(peer) AT(local)
   set_number(call, all, "words", sizeof(Slot) / sizeof(int32_t));
   return all;
 }

@@ -33,6 +33,7 @@ typedef struct {
   int32_t report_sent; // SOF_TIMESTAMPING_TX_ flags
   uint32_t sent_id;
   int32_t stamp_at; // -1 for none
+  int32_t held;     // not to be sent before `seconds` and `nanoseconds`
   int32_t error;
   int32_t icmp_error; // The type, then the code; 0 for none
   uint32_t icmp_from, icmp_mtu;

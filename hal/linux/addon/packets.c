@@ -11,6 +11,7 @@
 
 #define NTP_UNIX_EPOCH 2208988800u
 #define NTP_BYTES 8
+#define LONGEST_HOLD_NS 1000000
 
 typedef union {
   uint8_t bytes[320];
@@ -191,6 +192,12 @@ static void write_controls(const Slot *slot, struct msghdr *message) {
   }
 }
 
+// A time that is far ahead means that the clock was set back, and is not waited for.
+static bool is_held(const Slot *slot, struct timespec now) {
+  int64_t ahead = (int32_t)(slot->seconds - (uint32_t)now.tv_sec) * INT64_C(1000000000) + slot->nanoseconds - now.tv_nsec;
+  return slot->held && ahead > 0 && ahead < LONGEST_HOLD_NS;
+}
+
 // Sends the first `count` slots, and returns how many failed. Each gets its `error` and the time of the call.
 napi_value sendBatch(Call *call) {
   Batch batch;
@@ -206,6 +213,7 @@ napi_value sendBatch(Call *call) {
   }
 
   struct timespec now = wall_time();
+  while (count > 0 && is_held(&batch.slots[0], now)) now = wall_time();
   uint32_t ntp[] = {htonl(now.tv_sec + NTP_UNIX_EPOCH), htonl(((uint64_t)now.tv_nsec << 32) / 1000000000)};
   for (int i = 0; i < count; i++) {
     set_time(&batch.slots[i], now);

@@ -4,9 +4,10 @@ import type { HostClock } from '../../../hal/host';
 import { UdpSocket as LinuxSocket } from '../../../hal/linux/udp-socket';
 import { messageOf } from '../../base/errors';
 import { WallTime } from '../wire/timestamps';
+import type { UnixTime } from '../wire/timestamps';
 import { isWildcard } from './addresses';
 import type { Peer } from './addresses';
-import type { UdpOptions, UdpSocket } from './network';
+import type { Outgoing, UdpOptions, UdpSocket } from './network';
 
 /** How much is read at a time. Little, since a server has a socket for every session. */
 const BATCH_BYTES = 72_000;
@@ -28,6 +29,27 @@ export function openKernelSocket(
   const wall = new WallTime(clock);
 
   let onFailed: ((reason: string) => void) | undefined;
+  function transmit(
+    bytes: Buffer,
+    { address, port, tos, from, tag }: Outgoing,
+    stampAt: number | undefined,
+    holdUntil: UnixTime | undefined,
+  ): void {
+    let error: string | undefined;
+    try {
+      // The socket's own TOS is 0, and naming one costs the kernel time.
+      error = socket.sendTagged(
+        bytes,
+        { address, port, tos: tos || undefined, from, stampAt, holdUntil },
+        tag,
+      );
+    } catch (cause) {
+      // A link-local address stops being one when its interface goes.
+      error = messageOf(cause);
+    }
+    if (error) onFailed?.(error);
+  }
+
   return {
     local: { address, port: socket.port },
     listen(onDatagram, onSendFailed, onSent) {
@@ -47,16 +69,8 @@ export function openKernelSocket(
         });
       });
     },
-    send(bytes, { address, port, tos, from, tag }, stampAt) {
-      let error: string | undefined;
-      try {
-        error = socket.sendTagged(bytes, { address, port, tos: tos || undefined, from, stampAt }, tag);
-      } catch (cause) {
-        // A link-local address stops being one when its interface goes.
-        error = messageOf(cause);
-      }
-      if (error) onFailed?.(error);
-    },
+    send: (bytes, outgoing, stampAt) => transmit(bytes, outgoing, stampAt, undefined),
+    sendAt: (bytes, outgoing, dueUs) => transmit(bytes, outgoing, undefined, wall.unixAt(dueUs)),
     collectSent() {
       if (socket.awaitsReports) socket.readReports();
     },

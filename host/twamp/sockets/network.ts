@@ -30,6 +30,8 @@ export interface UdpSocket {
   ): void;
   /** With `stampAt`, writes the NTP time there in `bytes`, at the last moment. */
   send(bytes: Buffer, outgoing: Outgoing, stampAt?: number): void;
+  /** Sends as near as can be to `dueUs`, which is less than 1 ms ahead. Absent if that is no better than waiting. */
+  sendAt?(bytes: Buffer, outgoing: Outgoing, dueUs: number): void;
   /** Passes on now the times of sending that the kernel has. */
   collectSent?(): void;
   /** Delivers what has already arrived. */

@@ -13,7 +13,12 @@ import type { Timestamp } from './timestamps';
 /** The largest UDP payload over IPv4. */
 export const LARGEST_PACKET_BYTES = 65_507;
 
-const SEALING_MARGIN = 1.1;
+// A sealed packet's time is set ahead by its usual sealing time and a margin. The wait is kept short when packets
+// come close together. Otherwise caches are cold, and sealing and sending take long and vary much.
+const BUSY_MARGIN = 1.2;
+const IDLE_MARGIN = 4;
+/** Packets further apart than this many sealing times leave time to spare. */
+const IDLE_GAP = 20;
 /** Sealing a packet took longer than this only if the program was interrupted. */
 const LONGEST_SEALING_US = 100;
 const NO_TIME: Timestamp = { seconds: 0, fraction: 0 };
@@ -71,6 +76,7 @@ export class TestPackets {
   readonly wall: WallTime;
   /** A moving average. */
   private sealingUs = 0;
+  private lastSealedUs = 0;
 
   private constructor(
     readonly layout: Layout,
@@ -154,13 +160,18 @@ export class TestPackets {
     }
     // The timestamp has to be sealed too. So it names a moment just ahead, and the packet waits for that.
     const startUs = clock.nowUs();
-    const dueUs = startUs + SEALING_MARGIN * this.sealingUs;
+    const isIdle = startUs - this.lastSealedUs > IDLE_GAP * this.sealingUs;
+    const dueUs = startUs + (isIdle ? IDLE_MARGIN : BUSY_MARGIN) * this.sealingUs;
+    this.lastSealedUs = startUs;
     this.wall.writeNtp(packet, layout.timestamp, dueUs);
     const timestamp = readTimestamp(packet, layout.timestamp);
     seal.close(packet, fieldBytes);
     this.sealingUs += (Math.min(clock.nowUs() - startUs, LONGEST_SEALING_US) - this.sealingUs) / 4;
-    while (clock.nowUs() < dueUs);
-    socket.send(packet, outgoing);
+    if (socket.sendAt) socket.sendAt(packet, outgoing, dueUs);
+    else {
+      while (clock.nowUs() < dueUs);
+      socket.send(packet, outgoing);
+    }
     return timestamp;
   }
 }

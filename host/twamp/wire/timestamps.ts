@@ -12,6 +12,11 @@ export interface Timestamp {
   fraction: number;
 }
 
+export interface UnixTime {
+  seconds: number;
+  nanoseconds: number;
+}
+
 /** PTP counts in TAI, which has been this far ahead of UTC since January 2017. */
 export const TAI_OFFSET_SECONDS = 37;
 const US_PER_NTP_UNIT = 1e6 / 2 ** 32;
@@ -57,6 +62,13 @@ export class WallTime {
   unixMsAt(atUs: number): number {
     this.refresh(atUs);
     return (this.originSeconds * 1e6 + Math.floor(this.originUs + atUs + 0.0005)) / 1000;
+  }
+
+  unixAt(atUs: number): UnixTime {
+    this.refresh(atUs);
+    const us = this.originUs + atUs;
+    const seconds = Math.floor(us / 1e6);
+    return { seconds: this.originSeconds + seconds, nanoseconds: Math.ceil((us - seconds * 1e6) * 1000) };
   }
 
   writeNtp(bytes: Buffer, at: number, atUs: number): void {

@@ -38,6 +38,22 @@ async function untilKernelTimes() {
 }
 
 describe.skipIf(lacksAddon())('UDP (needs the addon)', () => {
+  test('holds a packet until a time just ahead, and not until one far ahead', async () => {
+    await untilKernelTimes();
+    const { socket, got } = open('127.0.0.1');
+    const to = { address: socket.address, port: socket.port };
+    for (let turn = 1; turn <= 20; turn++) {
+      const dueNs = process.hrtime.bigint() + wallOffset().offsetNs + 900_000n;
+      const holdUntil = { seconds: Number(dueNs / 10n ** 9n), nanoseconds: Number(dueNs % 10n ** 9n) };
+      socket.sendTagged(Buffer.of(1), { ...to, holdUntil }, undefined);
+      await until(() => got.length === turn);
+      expect(got.at(-1).unixNs).toBeGreaterThanOrEqual(dueNs);
+    }
+    const holdUntil = { seconds: Math.floor(Date.now() / 1000) + 60, nanoseconds: 0 };
+    socket.sendTagged(Buffer.of(1), { ...to, holdUntil }, undefined);
+    expect(Date.now() / 1000).toBeLessThan(holdUntil.seconds);
+  });
+
   test.each([
     ['127.0.0.1', '127.0.0.1', '127.0.0.1'],
     ['::1', '::1', '::1'],

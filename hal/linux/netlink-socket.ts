@@ -129,11 +129,6 @@ export class NetlinkSocket extends Socket {
     }
   }
 
-  /** Sends with others, at `flush` or after the batch being received. */
-  post(message: Uint8Array): void {
-    this.enqueue(message, message.length);
-  }
-
   override readReports(): void {
     // Netlink has no error queue, and would hand over an ordinary message instead.
   }

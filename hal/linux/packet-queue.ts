@@ -2,6 +2,7 @@
 // verdict, so none can be sent twice. While this program is absent or behind, they go on unchanged.
 import type { TimeSource } from '../host';
 import type { Arrival } from './batch';
+import { copyBytes } from './channel';
 import { NETLINK_NETFILTER, NetlinkSocket, WITH_ACK } from './netlink-socket';
 import { attribute, networkWord, readAttributes, readMessages, request } from './netlink-socket';
 import { type Diversion, divertToQueue, netfilterHeader } from './nftables';
@@ -29,6 +30,11 @@ const QUEUES_TRIED = 16;
 const COPIED_BYTES = 1500;
 const MESSAGE_BYTES = 2048;
 const SLOTS = 64;
+// Places in a verdict.
+const QUEUE_AT = 18;
+const VERDICT_AT = 24;
+const PAYLOAD_AT = 36;
+const ATTRIBUTE_HEAD_BYTES = 4;
 
 export interface HeldPacket {
   id: number;
@@ -44,9 +50,14 @@ export interface HeldPacket {
 
 export class PacketQueue extends NetlinkSocket {
   private number = FIRST_QUEUE;
+  private readonly message = Buffer.alloc(MESSAGE_BYTES);
+  private readonly messageWords = new Uint32Array(this.message.buffer);
+  private readonly messageHalves = new Uint16Array(this.message.buffer);
 
   constructor(diversion: Diversion) {
     super(NETLINK_NETFILTER, [], SLOTS, MESSAGE_BYTES);
+    const fields = [attribute(FIELD.verdict, new Uint8Array(8)), attribute(FIELD.payload, new Uint8Array(0))];
+    this.message.set(request(VERDICT, 0, netfilterHeader(0), ...fields));
     try {
       let result = this.bind();
       for (; result < 0 && this.number < FIRST_QUEUE + QUEUES_TRIED; result = this.bind()) this.number++;
@@ -93,18 +104,28 @@ export class PacketQueue extends NetlinkSocket {
     });
   }
 
-  /** Lets a packet go on, as `changed` if that is given. It has left by the time `flush` returns. */
-  release(id: number, changed?: Uint8Array): void {
-    this.judge(id, ACCEPT, changed ? [attribute(FIELD.payload, changed)] : []);
+  /** Lets a packet go on, as the first `length` bytes of `changed` if given. It has left by the time `flush` returns. */
+  release(id: number, changed?: Uint8Array, length = 0): void {
+    this.judge(id, ACCEPT, changed, length);
   }
 
   drop(id: number): void {
-    this.judge(id, DROP, []);
+    this.judge(id, DROP, undefined, 0);
   }
 
-  private judge(id: number, verdict: number, more: Buffer[]): void {
-    const header = attribute(FIELD.verdict, Buffer.concat([networkWord(verdict), networkWord(id)]));
-    this.post(request(VERDICT, 0, netfilterHeader(0, this.number), header, ...more));
+  /** This comes between a transmit stamp and the sending, so it fills in one message and makes nothing new. */
+  private judge(id: number, verdict: number, changed: Uint8Array | undefined, length: number): void {
+    const { message } = this;
+    const total = changed ? PAYLOAD_AT + length : PAYLOAD_AT - ATTRIBUTE_HEAD_BYTES;
+    this.messageWords[0] = total;
+    message.writeUInt16BE(this.number, QUEUE_AT);
+    message.writeUInt32BE(verdict, VERDICT_AT);
+    message.writeUInt32BE(id, VERDICT_AT + 4);
+    if (changed) {
+      this.messageHalves[(PAYLOAD_AT - ATTRIBUTE_HEAD_BYTES) / 2] = ATTRIBUTE_HEAD_BYTES + length;
+      copyBytes(changed, 0, message, PAYLOAD_AT, length);
+    }
+    this.enqueue(message, total);
   }
 
   private bind(): number {

@@ -16,7 +16,7 @@ export interface RawOptions {
   /** Use this interface alone. */
   interface?: string | undefined;
   filter?: readonly FilterStep[];
-  /** Each next hop is on the link, so no policy rule about a packet's source or TOS may turn it aside. */
+  /** Each next hop is on the link, so no route or policy rule may turn it aside. */
   toNeighbours?: boolean;
 }
 
@@ -42,6 +42,7 @@ export class RawSocket extends Socket {
       if (options.filter) this.setFilter(options.filter);
       this.set(c.IPPROTO_IP, c.IP_HDRINCL, 1);
       this.set(c.IPPROTO_IP, c.IP_PKTINFO, 1);
+      if (this.toNeighbours) this.set(c.SOL_SOCKET, c.SO_DONTROUTE, 1);
       if (options.interface !== undefined) this.bindToInterface(options.interface);
     });
   }

@@ -37,6 +37,13 @@ describe.skipIf(lacksNamespaces())('probe on a faulty or changing network (needs
     }
   });
 
+  it('gives the cause without waiting for Ctrl-C', async () => {
+    const [client] = row(1, new TestNetwork(onTestFinished));
+    const probe = start(...client.hopstamp(['probe', '127.0.0.1', '-i', '0.2', '-W', '0.2']));
+    await probe.says(/warning: /);
+    expect(probe.stderr).toContain('127.0.0.1 answers ping, so it is up, but it does not answer IPMP');
+  });
+
   it.each([[[]], [['--udp']]])(
     'carries on when its address and route change, and a route appears, with %j',
     async (flags) => {

@@ -270,7 +270,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
         '10.0.1.1 receive 1',
       ]);
       expect([places(old)[0], walled.status, ruled.status]).toEqual(['10.0.1.2 receive 1', 1, 1]);
-      expect(plain.summary.hops[0].errorUs).toBeLessThan(5000);
+      expect(plain.summary.hops[0].slowPath).toBe(true);
       expect(node.stderr).toContain('"rules" apply only to probes');
 
       const second = await finished(router.hopstamp(['node']));

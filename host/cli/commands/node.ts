@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { IPMP_UDP_PORT } from '../../../firmware/wire/ipmp-udp';
-import { readJsonFile } from '../../base/config/json-file';
+import { nameField } from '../../base/config/fields';
+import { readJsonFile, validate } from '../../base/config/json-file';
 import { type NodeConfig, nodeConfigSchema } from '../../ipmp/node/config';
 import { LinuxNode, type NodeStatus, checkNode } from '../../ipmp/node/linux-node';
 import { SystemClock } from '../../base/clocks/system-clock';
@@ -17,6 +18,7 @@ import {
 
 interface Flags extends ServiceFlags {
   udp?: boolean;
+  name?: string;
 }
 
 const MOST_WARNINGS = 100;
@@ -52,9 +54,13 @@ function describeStatus({ counters, requests, timestamps }: NodeStatus): string[
   ];
 }
 
-function readConfig(path: string | undefined, { udp }: Flags): NodeConfig {
+function readConfig(path: string | undefined, { udp, name }: Flags): NodeConfig {
   const config = path === undefined ? nodeConfigSchema.parse({}) : readJsonFile(path, nodeConfigSchema);
-  return udp ? { ...config, udp: config.udp ?? { port: IPMP_UDP_PORT, relayTo: [] } } : config;
+  return {
+    ...config,
+    ...(name !== undefined && { name: validate(nameField, name, () => '--name') }),
+    ...(udp && { udp: config.udp ?? { port: IPMP_UDP_PORT, relayTo: [] } }),
+  };
 }
 
 async function runNode(path: string | undefined, flags: Flags): Promise<void> {
@@ -91,6 +97,7 @@ export function define(command: Command): void {
   command
     .description('answer probes on this Linux host, and stamp those that it routes')
     .argument('[config]', 'a JSON file that lists the interfaces to stamp on (default: only answer probes)')
+    .option('--name <name>', "what a prober's table calls this node (default: the host's name)")
     .option('--udp', `also take probes on UDP port ${IPMP_UDP_PORT}; these cross NAT and need no root`);
   addServiceFlags(command).action(runNode);
   addExamples(

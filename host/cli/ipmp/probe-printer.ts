@@ -27,9 +27,17 @@ export class ProbePrinter {
   /** By target and path, then by hop. */
   private readonly sparklines = new Map<string, Sparkline[]>();
 
+  /** The targets that have answered, or whose silence has been explained. */
+  private readonly settled = new Set<string>();
+  private explainedAtMs = -Infinity;
+
   /** `summaries` gives the state so far of each target's run. */
   constructor(
-    private readonly flags: FormatFlags & { quiet?: boolean; printTime?: boolean },
+    private readonly flags: FormatFlags & {
+      quiet?: boolean;
+      printTime?: boolean;
+      count?: number | undefined;
+    },
     private readonly summaries: () => ProbeSummary[],
   ) {
     if (flags.csv) print(csvLine([...CSV_COLUMNS, 'hop', ...CSV_HOP_COLUMNS]));
@@ -37,6 +45,7 @@ export class ProbePrinter {
 
   readonly onProbe = (result: ProbeResult): void => {
     const { flags } = this;
+    if (flags.count === undefined && !flags.json) this.explainEarly(result);
     if (flags.csv) {
       const own = CSV_COLUMNS.map((key) => result[key]);
       const rows = result.hops.map((hop, i) => [...own, i + 1, ...CSV_HOP_COLUMNS.map((key) => hop[key])]);
@@ -66,6 +75,20 @@ export class ProbePrinter {
       for (const warning of warnings) warn(summaries.length > 1 ? `${target}: ${warning}` : warning);
     }
     if (summaries.every(({ received }) => received === 0)) process.exitCode = EXIT_NO_REPLY;
+  }
+
+  /** A run with no end would keep the cause of a total loss until Ctrl-C. */
+  private explainEarly({ target, lost }: ProbeResult): void {
+    if (!lost) this.settled.add(target);
+    if (this.settled.has(target) || performance.now() - this.explainedAtMs < 500) return;
+    this.explainedAtMs = performance.now();
+    const summaries = this.summaries();
+    for (const { target: each, received, warnings } of summaries) {
+      if (this.settled.has(each) || received > 0 || warnings.length === 0) continue;
+      this.settled.add(each);
+      this.view.clear();
+      for (const warning of warnings) warn(summaries.length > 1 ? `${each}: ${warning}` : warning);
+    }
   }
 
   private addSparks({ target, path, hops, lost }: ProbeResult): void {

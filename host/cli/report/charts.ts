@@ -107,7 +107,7 @@ export function lossChart({ loss }: Run): Chart {
   return { title: 'Loss', note: '', isOverTime: true, unit: '%', data, series, range: [0, 1] };
 }
 
-export function routeChart({ paths }: Run): Chart {
+export function routeChart({ paths, summary }: Run): Chart {
   const data = columns(
     paths,
     ({ max }) => max,
@@ -121,7 +121,8 @@ export function routeChart({ paths }: Run): Chart {
   }));
   const bands = [{ series: [1, 2], fill: '#0f766e33' }];
   return {
-    title: 'Route changes',
+    // Several flows may each keep to a path of their own.
+    title: summary?.['routeChanges'] === 0 && data[1]!.some((path) => path !== 1) ? 'Paths' : 'Route changes',
     note: 'the path taken',
     isOverTime: true,
     unit: 'path',

@@ -52,7 +52,15 @@ function headline({ summary }: Run): Html {
       ? [`${summary[key]} ${key.replace('routeChanges', 'route changes')}`]
       : [],
   );
-  return markup`<p>${totals.join(', ')}</p>`;
+  const oddities = ['damaged', 'late'].flatMap((key) =>
+    typeof summary[key] === 'number' && summary[key] > 0 ? [`${summary[key]} ${key}`] : [],
+  );
+  const { transmit, receive } = (summary['timestamps'] ?? {}) as Record<string, unknown>;
+  const timing =
+    typeof transmit === 'string' &&
+    typeof receive === 'string' &&
+    `; timestamps: ${transmit} on sending, ${receive} on receipt`;
+  return markup`<p>${[...totals, ...oddities].join(', ')}${timing}</p>`;
 }
 
 /** Adds its charts to `charts`, in the order in which they stand on the page. */

@@ -7,7 +7,7 @@ import { storedConfiguration } from '../board/board-image';
 import { type FirmwareInstance, newFirmwareInstance } from '../../base/firmware/firmware-instance';
 import type { NodeConfig } from './config';
 
-export type Wiring = Pick<BoardSettings, 'ports' | 'routes'>;
+export type Wiring = Pick<BoardSettings, 'ports' | 'routes'> & { fastPath?: boolean };
 
 /** Starts a card that nothing can reconfigure: it has no control link. */
 export function startCard(
@@ -18,13 +18,13 @@ export function startCard(
 ): FirmwareInstance {
   const { rules, timestampType, errorReturn, icmpPerSecond, udp } = config;
   const board = {
+    fastPath: true,
     ...wiring,
     rules,
     timestampType,
     errorReturn,
     icmpPerSecond,
     udp,
-    fastPath: true,
     toHostPerSecond: 0,
   };
   const record = storedConfiguration(board, { ...config, proxyIsRouted: true }, PACKET_BYTES);

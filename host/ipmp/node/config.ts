@@ -7,6 +7,7 @@ import {
   crossCheck,
   fileHeader,
   interfaceNameField,
+  nameField,
   prefixField,
 } from '../../base/config/fields';
 import { serviceFields } from '../controller/config';
@@ -33,6 +34,7 @@ const route = z.strictObject({
 export const nodeConfigSchema = z
   .strictObject({
     ...fileHeader,
+    name: nameField.optional().describe("What a prober's table calls this node. By default, the host's name"),
     interfaces: z
       .array(port)
       .max(MAX_PORTS)

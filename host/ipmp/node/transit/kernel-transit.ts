@@ -49,7 +49,7 @@ export class KernelTransit {
   ) {
     const queue = (this.queue = loop.addOutput(new PacketQueue(diversionFor(config))));
     const release = (packet: Uint8Array, length: number): void => {
-      queue.release(this.held!, packet.subarray(0, length));
+      queue.release(this.held!, packet, length);
       this.held = undefined;
     };
     const output: PacketOutput = {

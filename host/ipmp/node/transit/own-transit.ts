@@ -85,9 +85,12 @@ export class OwnTransit {
       const index = this.view.link(name)?.index;
       if (this.ports[port]?.index !== index) this.closePort(port);
       if (index === undefined) return;
+      // A listed route may name only an interface, and leave the gateway to the kernel.
       const open = (this.ports[port] ??= {
         index,
-        output: this.loop.addOutput(new RawSocket(SEND_ONLY, { interface: name, toNeighbours: true })),
+        output: this.loop.addOutput(
+          new RawSocket(SEND_ONLY, { interface: name, toNeighbours: !this.config.routes }),
+        ),
       });
       if (this.view.forwards(name) || stale.has(index)) this.closeInput(open);
       if (!this.view.forwards(name)) open.input ??= this.openInput(port, open);
@@ -191,13 +194,18 @@ export class OwnTransit {
     return output !== undefined;
   }
 
-  /** The kernel routes these, as it does its own. */
+  /** The kernel routes these as it does its own, unless the configuration lists the routes. */
   private sendError(bytes: Uint8Array, length: number): void {
     const packet = asBuffer(bytes);
     if (this.refusalCode && packet.readUInt16BE(ip.IP_HEADER_BYTES) === ip.ICMP_NET_UNREACHABLE) {
       packet[ICMP_CODE] = this.refusalCode;
       writeChecksum(packet, ip.IP_HEADER_BYTES + ip.ICMP_CHECKSUM, ip.IP_HEADER_BYTES, length);
     }
-    this.errors.queue(packet, length, packet.readUInt32BE(ip.IP_DESTINATION));
+    const destination = packet.readUInt32BE(ip.IP_DESTINATION);
+    const route = this.config.routes && this.routes.table.lookUp({ ...this.flow, destination });
+    const hop = typeof route === 'object' ? route.hops[0] : undefined;
+    const output = hop && this.ports[this.routes.portOf(hop.index)]?.output;
+    if (output) output.queue(packet, length, hop.gateway || destination);
+    else this.errors.queue(packet, length, destination);
   }
 }

@@ -11,6 +11,9 @@ import { OwnTransit } from './own-transit';
 import { TransitCard } from './transit-card';
 import { checkTransit, idleInterfaces } from './transit-checks';
 
+const NEEDS_QUEUE =
+  'stamping what the kernel forwards takes Linux 5.12 with nftables and nfnetlink_queue; without them, turn forwarding off, and the node will forward';
+
 export class Router {
   readonly card: TransitCard;
   private own: OwnTransit | undefined;
@@ -57,8 +60,12 @@ export class Router {
   }
 
   private followKernel(): void {
-    if (Object.values(this.forwarders()).includes('kernel'))
+    if (!Object.values(this.forwarders()).includes('kernel')) return;
+    try {
       this.kernel ??= new KernelTransit(this.config, this.view, this.card, this.loop);
+    } catch (cause) {
+      throw new HopstampError(`${messageOf(cause)}; ${NEEDS_QUEUE}`, { cause });
+    }
   }
 
   private onChange(notices: Notice[], before: Interfaces): void {

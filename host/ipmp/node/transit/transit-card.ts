@@ -42,6 +42,7 @@ export class TransitCard {
   private firmware: FirmwareInstance | undefined;
   private readonly nics: LinuxNic[];
   private exit!: Exit;
+  private fastPath = true;
   private errorsBefore = 0;
 
   constructor(
@@ -70,13 +71,16 @@ export class TransitCard {
     return this.count(DROP_FILTERED);
   }
 
-  /** Starts the core afresh when an interface's address has changed. The counters carry over. */
+  /** Starts the core afresh when an interface's address, or who forwards, has changed. The counters carry over. */
   follow(view: NetworkView): void {
     const ports = portsOf(this.config, view);
-    if (ports.every(({ address }, i) => address === this.ports[i]?.address)) return;
+    // Where the kernel forwards, a probe makes a detour through the node that other packets do not.
+    const fastPath = !this.config.interfaces.some(({ name }) => view.forwards(name));
+    if (fastPath === this.fastPath && ports.every(({ address }, i) => address === this.ports[i]?.address))
+      return;
     const { counters } = this;
-    this.ports = ports;
-    this.firmware = startCard(this.config, { ports, routes: [] }, this.loop.clock, this.nics);
+    [this.ports, this.fastPath] = [ports, fastPath];
+    this.firmware = startCard(this.config, { ports, routes: [], fastPath }, this.loop.clock, this.nics);
     this.firmware.counters.set(counters);
   }
 

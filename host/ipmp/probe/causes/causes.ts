@@ -99,7 +99,7 @@ export class Causes {
       return [`the replies took longer than ${settings.timeoutSeconds} s, so they count as lost; raise -W`];
     if (damaged > 0)
       return ['every reply was damaged; look for a bad link, or a device that rewrites packets'];
-    if (this.errors.size > 0 || surroundings.refusedProbes?.()) return [];
+    if (this.isSearching || this.errors.size > 0 || surroundings.refusedProbes?.()) return [];
     return [describeLoss(this.search, settings), ...(surroundings.describeDrops?.() ?? [])];
   }
 }

@@ -3,6 +3,7 @@ import assert from 'node:assert';
 import { readEcho } from '../../host/ipmp/messages/echo-reader';
 import { readInfoReply, writeInfoReply } from '../../host/ipmp/messages/info-reply';
 import { readInfoRequest } from '../../host/ipmp/messages/info-request';
+import { outOfUdp, replyInUdp } from '../../host/ipmp/udp/datagrams';
 import { readPlainPacket } from '../../host/base/net/ipv4';
 import { benchBoard } from '../support/boards/bench-board';
 import {
@@ -16,6 +17,7 @@ import {
   infoRequest2003,
   ipv4,
   sealed,
+  udp,
 } from '../support/base/packets';
 
 const HEADER = { source: '10.0.1.2', destination: '10.0.1.1', protocol: 253 };
@@ -42,6 +44,12 @@ export function fuzz(data: Buffer) {
     const reply = replyTo(packet, dialect);
     if (reply) assert(reply.length <= 576 && readInfoReply(reply, dialect));
   }
+  const marked = Buffer.concat([Buffer.from('IPMP'), data.subarray(4)]);
+  const datagram = outOfUdp(
+    ipv4(17, udp(1, 2, marked.length >= 6 ? sealed(marked, (marked.length - 2) & ~1) : marked)),
+  );
+  const reply = datagram && replyTo(datagram.plain({ protocol: 253 }), '2003');
+  if (reply) assert((replyInUdp(datagram, reply)?.length ?? 0) <= datagram.length);
 }
 
 export function seeds() {

@@ -114,6 +114,14 @@ describe('in UDP, across boards', () => {
     );
   });
 
+  it('warns of a board whose firmware lacks it', () => {
+    const lab = chain([{ udp: {} }]);
+    const [session] = lab.controller.sessions;
+    expect(lab.events.map(({ type }) => type)).toEqual(['up']);
+    session.onEvent({ ...lab.events[0], hello: { ...session.hello, capabilities: 0x3f } });
+    expect(lab.events.at(-1).reason).toContain('flash it with --with udp');
+  });
+
   it('warns of the one flow that is lost', () => {
     const lab = chain([{ rules: [{ sourcePort: 7001, drop: true }] }, { udp: {} }]);
     expect(lab.probe({ count: 6, flows: 3, sourcePort: 7000 }).warnings).toEqual([

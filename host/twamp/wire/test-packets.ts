@@ -21,6 +21,9 @@ const IDLE_MARGIN = 4;
 const IDLE_GAP = 20;
 /** Sealing a packet took longer than this only if the program was interrupted. */
 const LONGEST_SEALING_US = 100;
+/** A packet that has missed its time by this much is sealed again, or the other end would count that as delay. */
+const MOST_LATE_US = 20;
+const MOST_SEALINGS = 3;
 const NO_TIME: Timestamp = { seconds: 0, fraction: 0 };
 
 const OPEN_LAYOUT = {
@@ -158,20 +161,30 @@ export class TestPackets {
       socket.send(packet, outgoing, layout.timestamp);
       return readTimestamp(packet, layout.timestamp);
     }
-    // The timestamp has to be sealed too. So it names a moment just ahead, and the packet waits for that.
-    const startUs = clock.nowUs();
-    const isIdle = startUs - this.lastSealedUs > IDLE_GAP * this.sealingUs;
-    const dueUs = startUs + (isIdle ? IDLE_MARGIN : BUSY_MARGIN) * this.sealingUs;
-    this.lastSealedUs = startUs;
-    this.wall.writeNtp(packet, layout.timestamp, dueUs);
-    const timestamp = readTimestamp(packet, layout.timestamp);
-    seal.close(packet, fieldBytes);
-    this.sealingUs += (Math.min(clock.nowUs() - startUs, LONGEST_SEALING_US) - this.sealingUs) / 4;
+    const { dueUs, timestamp } = this.sealAhead(packet, fieldBytes, seal);
     if (socket.sendAt) socket.sendAt(packet, outgoing, dueUs);
     else {
       while (clock.nowUs() < dueUs);
       socket.send(packet, outgoing);
     }
     return timestamp;
+  }
+
+  /** The timestamp has to be sealed too. So it names a moment just ahead, for which the packet then waits. */
+  private sealAhead(packet: Buffer, fieldBytes: number, seal: Seal): { dueUs: number; timestamp: Timestamp } {
+    const { layout, clock } = this;
+    let startUs = clock.nowUs();
+    const margin = startUs - this.lastSealedUs > IDLE_GAP * this.sealingUs ? IDLE_MARGIN : BUSY_MARGIN;
+    for (let tries = 1; ; tries++) {
+      const dueUs = startUs + margin * this.sealingUs;
+      this.wall.writeNtp(packet, layout.timestamp, dueUs);
+      const timestamp = readTimestamp(packet, layout.timestamp);
+      seal.close(packet, fieldBytes);
+      this.lastSealedUs = clock.nowUs();
+      this.sealingUs += (Math.min(this.lastSealedUs - startUs, LONGEST_SEALING_US) - this.sealingUs) / 4;
+      if (this.lastSealedUs < dueUs + MOST_LATE_US || tries === MOST_SEALINGS) return { dueUs, timestamp };
+      seal.open(packet, fieldBytes);
+      startUs = clock.nowUs();
+    }
   }
 }

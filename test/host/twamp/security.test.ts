@@ -1,6 +1,7 @@
 // The other end here is written from RFC 4656's text, straight on node:crypto.
 import { createCipheriv, createDecipheriv, createHmac, pbkdf2Sync } from 'node:crypto';
 import { describe, expect, it } from 'vitest';
+import { TestPackets } from '../../../host/twamp/wire/test-packets';
 import { hex } from '../../support/base/packets';
 import { until } from '../../support/base/programs';
 import { ALICE, KEYED, SECRET, dial, measure, serve, udpPeer } from '../../support/twamp/twamp';
@@ -92,6 +93,18 @@ describe.each([
     await until(() => server.counters().dropped.badHmac === places.length + 1);
     expect(server.counters().reflected).toBe(1);
   });
+});
+
+it('an encrypted packet whose sealing was interrupted is sealed again, with a true time', () => {
+  const readings = [0, 5000, 5000, 5001];
+  const clock = { nowUs: () => readings.shift() ?? 6000, wallOffsetNs: () => 0n };
+  const packets = TestPackets.forTwamp('encrypted', clock, { aes: AES_KEY, hmac: HMAC_KEY });
+  const packet = Buffer.concat([long(9)], 48);
+  let sentUs;
+  packets.send({ sendAt: (_bytes, _to, dueUs) => (sentUs = dueUs) }, packet, 48, {});
+  const clear = decrypt(AES_KEY, packet.subarray(0, 32));
+  expect([clear.readUInt32BE(0), packet.subarray(32)]).toEqual([9, hmac(HMAC_KEY, clear)]);
+  expect([sentUs >= 5000, Math.round((clear.readUInt32BE(20) / 2 ** 32) * 1e6)]).toEqual([true, sentUs]);
 });
 
 it('a command with a wrong HMAC is not obeyed, and ends the connection', async () => {

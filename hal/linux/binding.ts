@@ -96,7 +96,7 @@ function load(): Binding | string {
     const binding = (createRequire(__filename)('node-gyp-build') as (root: string) => Binding)(root);
     // V8 keeps an object that C has filled as a hash table, which is too slow to read for each packet.
     const quick = <T>(table: T): T => JSON.parse(JSON.stringify(table)) as T;
-    return Object.assign(binding, { constants: quick(binding.constants), slot: quick(binding.slot) });
+    return { ...binding, constants: quick(binding.constants), slot: quick(binding.slot) };
   } catch {
     return 'it is not built for this machine; install make, python3 and g++, then run: npm rebuild hopstamp';
   }

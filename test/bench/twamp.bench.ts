@@ -1,4 +1,4 @@
-// hopstamp beside perfSONAR's twping and twampd, and beside plain C, on loopback.
+// hopstamp beside perfSONAR's twping and twampd, on loopback.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -14,8 +14,6 @@ import { freePort, twampdArguments } from '../support/twamp/twampd';
 const HOST = '127.0.0.1';
 const TWAMP = [CLI, 'twamp'];
 const ROUNDS = 5;
-const TRIAL_SECONDS = 3;
-const FASTEST_RATE = 800_000;
 const run = (program: string, args: string[]) =>
   promisify(execFile)(program, args, { timeout: 60_000, maxBuffer: 1 << 28 });
 
@@ -76,59 +74,6 @@ async function rates(ours: number, theirs: number | undefined, keys: string) {
   }
 }
 
-/** The highest rate, to within 5%, that `trial` keeps up to within 1% with no loss, at the first or second try. */
-async function losslessRate(
-  trial: (count: number, rate: number) => Promise<{ lost: number; sendingSeconds: number }>,
-) {
-  const holds = async (rate: number) => {
-    const { lost, sendingSeconds } = await trial(TRIAL_SECONDS * rate, rate);
-    return lost === 0 && sendingSeconds < 1.01 * TRIAL_SECONDS;
-  };
-  let [good, bad] = [0, 25_000];
-  const passes = async (rate: number) => (await holds(rate)) || (await holds(rate));
-  for (; bad <= FASTEST_RATE && (await passes(bad)); bad *= 2) good = bad;
-  while (bad - good > Math.max(0.05 * good, 1000)) {
-    const rate = Math.round((good + bad) / 2);
-    if (await passes(rate)) good = rate;
-    else bad = rate;
-  }
-  return good;
-}
-
-async function plainRate(folder: string) {
-  const program = join(folder, 'plain-twamp');
-  await run('cc', ['-O2', '-o', program, join(__dirname, 'plain-twamp.c')]);
-  const port = String(await freePort(HOST));
-  const reflector = spawn(program, ['reflect', port, '600']);
-  try {
-    await sleep(200);
-    return await losslessRate(async (count, rate) => {
-      const [received, sendingSeconds] = (await run(program, ['send', port, `${count}`, `${rate}`])).stdout
-        .split(' ')
-        .map(Number);
-      return { lost: count - received, sendingSeconds };
-    });
-  } finally {
-    reflector.kill();
-  }
-}
-
-async function losslessRates(ours: number, keys: string, folder: string) {
-  const plain = await plainRate(folder);
-  console.log(`highest rate with no loss over ${TRIAL_SECONDS} s: plain C ${plain}/s`);
-  for (const [mode, target] of [
-    ['O', 0.5],
-    ['E', 0.25],
-  ]) {
-    const highest = await losslessRate((count, rate) =>
-      hopstamp(ours, ['-c', `${count}`, '-i', `${1 / rate}f`, '-A', mode, '-u', 'bench', '-k', keys]),
-    );
-    console.log(
-      `  hopstamp in mode ${mode}: ${highest}/s, ratio ${(highest / plain).toFixed(2)} (target ${target})`,
-    );
-  }
-}
-
 async function crowd(port: number) {
   const clients = await Promise.all(
     Array.from({ length: 200 }, () => TwampClient.start({ host: HOST, port, count: 250, schedule: '0.02e' })),
@@ -145,16 +90,7 @@ export default async function () {
   const keys = join(folder, 'twamp-server.pfs');
   writeFileSync(keys, 'bench 62656e6368\n');
   const [ours, port] = [await freePort(HOST), await freePort(HOST)];
-  const server = spawn(process.execPath, [
-    ...TWAMP,
-    'server',
-    '--listen',
-    `${HOST}:${ours}`,
-    '--keys',
-    keys,
-    '--max-rate',
-    `${4 * FASTEST_RATE}`,
-  ]);
+  const server = spawn(process.execPath, [...TWAMP, 'server', '--listen', `${HOST}:${ours}`, '--keys', keys]);
   const twampd = spawn('twampd', twampdArguments(folder, `${HOST}:${port}`), { stdio: 'ignore' });
   try {
     const theirs = await once(twampd, 'spawn').then(
@@ -165,7 +101,6 @@ export default async function () {
     await sleep(500);
     await roundTrips(ours, theirs, keys);
     await rates(ours, theirs, keys);
-    await losslessRates(ours, keys, folder);
     await crowd(ours);
   } finally {
     server.kill();

@@ -23,6 +23,7 @@ const MOST_SOURCES = 1024;
 export class SourceLimiter {
   private readonly overall: TokenBucket;
   private readonly sources = new Map<string, TokenBucket>();
+  private latest: string | undefined;
 
   constructor(
     private readonly perSource: number,
@@ -33,8 +34,11 @@ export class SourceLimiter {
 
   allows(source: string, nowUs: number): boolean {
     const bucket = this.sources.get(source) ?? new TokenBucket(this.perSource);
-    this.sources.delete(source);
-    this.sources.set(source, bucket);
+    if (source !== this.latest) {
+      this.latest = source;
+      this.sources.delete(source);
+      this.sources.set(source, bucket);
+    }
     if (this.sources.size > MOST_SOURCES) this.sources.delete(this.sources.keys().next().value!);
     return bucket.take(nowUs) && this.overall.take(nowUs);
   }

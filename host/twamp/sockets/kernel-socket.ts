@@ -26,7 +26,7 @@ export function openKernelSocket(
   const hasManyAddresses = isWildcard(address);
   const options = { device, dontFragment, zeroChecksum, tellsDestination: hasManyAddresses };
   const socket = new LinuxSocket({ address, port, ttl: TEST_TTL, packetBytes, slots, ...options });
-  const wall = new WallTime(clock);
+  const [wall, sendingWall] = [new WallTime(clock), new WallTime(clock)];
 
   let onFailed: ((reason: string) => void) | undefined;
   function transmit(
@@ -54,7 +54,8 @@ export function openKernelSocket(
     local: { address, port: socket.port },
     listen(onDatagram, onSendFailed, onSent) {
       onFailed = onSendFailed;
-      socket.onTimed = (tag, report) => onSent?.(tag, wall.hostUsOf(report.seconds, report.nanoseconds));
+      socket.onTimed = (tag, report) =>
+        onSent?.(tag, sendingWall.hostUsOf(report.seconds, report.nanoseconds));
       socket.listen((arrival) => {
         // Answering a broadcast would let one packet draw a reply from every reflector on the link.
         if (arrival.broadcast) return;
@@ -70,7 +71,7 @@ export function openKernelSocket(
       });
     },
     send: (bytes, outgoing, stampAt) => transmit(bytes, outgoing, stampAt, undefined),
-    sendAt: (bytes, outgoing, dueUs) => transmit(bytes, outgoing, undefined, wall.unixAt(dueUs)),
+    sendAt: (bytes, outgoing, dueUs) => transmit(bytes, outgoing, undefined, sendingWall.unixAt(dueUs)),
     collectSent() {
       if (socket.awaitsReports) socket.readReports();
     },

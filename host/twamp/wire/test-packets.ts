@@ -15,7 +15,7 @@ export const LARGEST_PACKET_BYTES = 65_507;
 
 // A sealed packet's time is set ahead by its usual sealing time and a margin. The wait is kept short when packets
 // come close together. Otherwise caches are cold, and sealing and sending take long and vary much.
-const BUSY_MARGIN = 1.2;
+const BUSY_MARGIN = 1;
 const IDLE_MARGIN = 4;
 /** Packets further apart than this many sealing times leave time to spare. */
 const IDLE_GAP = 20;
@@ -76,7 +76,9 @@ export interface Reply {
 
 /** The packets of one test session. */
 export class TestPackets {
+  /** For times of arrival. */
   readonly wall: WallTime;
+  private readonly sendingWall: WallTime;
   /** A moving average. */
   private sealingUs = 0;
   private lastSealedUs = 0;
@@ -87,6 +89,7 @@ export class TestPackets {
     private readonly seal?: Seal,
   ) {
     this.wall = new WallTime(clock);
+    this.sendingWall = new WallTime(clock);
   }
 
   static forTwamp(mode: Mode, clock: HostClock, keys?: Keys): TestPackets {
@@ -177,7 +180,7 @@ export class TestPackets {
     const margin = startUs - this.lastSealedUs > IDLE_GAP * this.sealingUs ? IDLE_MARGIN : BUSY_MARGIN;
     for (let tries = 1; ; tries++) {
       const dueUs = startUs + margin * this.sealingUs;
-      this.wall.writeNtp(packet, layout.timestamp, dueUs);
+      this.sendingWall.writeNtp(packet, layout.timestamp, dueUs);
       const timestamp = readTimestamp(packet, layout.timestamp);
       seal.close(packet, fieldBytes);
       this.lastSealedUs = clock.nowUs();

@@ -42,7 +42,10 @@ export function spanUs(later: Timestamp, earlier: Timestamp, format: TimeFormat)
   );
 }
 
-/** Converts between a HostClock's own scale and the time of day. */
+/**
+ * Converts between a HostClock's own scale and the time of day. Times of arrival and of sending each need their own:
+ * under a backlog the two are far apart, and one would read the clock's offset again at every turn.
+ */
 export class WallTime {
   /** The Unix time at which the clock read 0. */
   private originSeconds = 0;

@@ -7,6 +7,7 @@ import { Meter } from '../../host/passive/meter/meter';
 import { ID_FUNCTIONS } from '../../host/passive/meter/observation';
 import { ethernet, ipv6, numbered, pcap, pcapngBlocks, steady } from '../support/base/captures';
 import { hex, ipv4, udp } from '../support/base/packets';
+import { LINK_SAMPLES } from '../support/passive/link-samples';
 import { collecting, memoryTransport } from '../support/passive/passive';
 
 export function fuzz(data: Buffer) {
@@ -57,6 +58,7 @@ export function seeds() {
       { link: 1, big: true, snap: 70 },
     ),
     ...sections,
+    ...LINK_SAMPLES.map(([, link, wrap]) => pcap([[0, wrap(numbered(1))]], { link })),
   ];
   return files.map((file, i) => Buffer.concat([file, Buffer.of(32 + i)]));
 }

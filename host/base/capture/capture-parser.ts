@@ -144,12 +144,13 @@ export class CaptureParser extends RecordSplitter {
     if (!onBatch || !this.littleEndian || !isPlain) return start;
     batch.view = this.packet.view;
     batch.linkType = interfaces[0]?.linkType ?? this.packet.linkType;
-    for (let at = start; ; onBatch(batch)) {
+    for (let at = start; ;) {
       at =
         this.format === 'pcap'
           ? batch.readPcap(at, this.hasNanoseconds ? 1 : 1000)
           : batch.readPcapng(at, ticksPerSecond);
       if (batch.count === 0) return at;
+      onBatch(batch);
     }
   }
 

@@ -101,10 +101,10 @@ export function distributionChart(run: Run): Chart {
   };
 }
 
-export function lossChart({ loss }: Run): Chart {
+export function lossChart(loss: Timeline, title = 'Loss'): Chart {
   const data = columns(loss, ({ sum, count }) => roundTo((100 * sum) / count, 2));
   const series = [{ label: '% lost', stroke: '#b91c1c', fill: '#b91c1c33', points: { show: false } }];
-  return { title: 'Loss', note: '', isOverTime: true, unit: '%', data, series, range: [0, 1] };
+  return { title, note: '', isOverTime: true, unit: '%', data, series, range: [0, 1] };
 }
 
 export function routeChart({ paths, summary }: Run): Chart {

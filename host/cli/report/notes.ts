@@ -11,14 +11,14 @@ function sentencesIn(list: unknown): string[] {
 }
 
 /** Results that were saved without `caveats` still hold the facts behind them. */
-function impliedCaveats({ kind, clock, errorUs, rttUs, delayUs, caveats }: Summary): string[] {
-  const { synchronised, errorUs: allowedUs } = (clock ?? {}) as Summary;
+function impliedCaveats({ kind, clock, errorUs, rttUs, delayUs, reverse, caveats }: Summary): string[] {
+  const { synchronised, errorUs: allowedUs, method } = (clock ?? {}) as Summary;
   if (kind === 'probe' && typeof synchronised === 'boolean' && typeof allowedUs === 'number')
     return [clockCaveat({ synchronised, errorUs: allowedUs })];
   if (caveats !== undefined || errorUs !== null) return [];
   if (kind === 'twamp' && rttUs)
     return ['the two clocks are not synchronised, so each one-way delay includes the offset between them'];
-  if (kind === 'owd' && delayUs)
+  if (kind === 'owd' && (delayUs ?? ((reverse ?? {}) as Summary)['delayUs']) && method !== 'relative')
     return ['each delay includes the offset between the two clocks, which is not known'];
   return [];
 }

@@ -60,7 +60,14 @@ function headline({ summary }: Run): Html {
     typeof transmit === 'string' &&
     typeof receive === 'string' &&
     `; timestamps: ${transmit} on sending, ${receive} on receipt`;
-  return markup`<p>${[...totals, ...oddities].join(', ')}${timing}</p>`;
+  const { matched, lost } = (summary['reverse'] ?? {}) as Record<string, unknown>;
+  const reverse =
+    summary['kind'] === 'owd' &&
+    typeof matched === 'number' &&
+    typeof lost === 'number' &&
+    matched + lost > 0 &&
+    `; in reverse, ${matched} matched, ${lost} lost`;
+  return markup`<p>${[...totals, ...oddities].join(', ')}${reverse}${timing}</p>`;
 }
 
 /** Adds its charts to `charts`, in the order in which they stand on the page. */
@@ -87,7 +94,7 @@ ${figures(
   'Delay over time',
   run.series.map((series) => delayChart(series, run)),
 )}
-${figures('Loss and routes', [lossChart(run), routeChart(run)])}
+${figures('Loss and routes', [lossChart(run.loss), lossChart(run.reverseLoss, 'Loss in reverse'), routeChart(run)])}
 ${[...run.tables].map(([type, rows]) => details(`${type}: the first ${rows.length}`, rowsTable(rows)))}
 ${run.summary && details('summary', summaryTable(run.summary))}</section>`;
 }

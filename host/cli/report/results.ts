@@ -12,6 +12,7 @@ const MOST_RUNS = 64;
 const MOST_ROWS = 200;
 const ROUND_TRIP = 'round trip';
 const ONE_WAY = 'one way';
+const OTHER_WAY = 'one way, in reverse';
 
 const n = z.number();
 const distribution = z.object({ min: n, median: n, mean: n, p95: n, p99: n, max: n }).nullable();
@@ -42,10 +43,11 @@ const summaries = {
     reflectorUs: distribution,
     errorUs,
   }),
-  owd: z.object({ delayUs: distribution, errorUs }),
+  owd: z.object({ delayUs: distribution, errorUs, reverse: oneWay.optional() }),
 };
 
-const intervalLine = summaries.owd.extend({ time: z.iso.datetime(), matched: n, lost: n });
+const counted = oneWay.extend({ matched: n, lost: n });
+const intervalLine = counted.extend({ time: z.iso.datetime(), errorUs, reverse: counted.optional() });
 
 // There may be millions of samples, so they are read without a schema. What is not a number is unknown.
 const numberOf = (value: unknown): number => (typeof value === 'number' ? value : NaN);
@@ -124,21 +126,31 @@ export class Results {
   /** Its time is drawn from the intervals, which are always there. */
   private addPacket(line: Line): void {
     const delayUs = numberOf(line['delayUs']);
-    if (!Number.isNaN(delayUs)) this.runOf(line).named(ONE_WAY).samples.add(delayUs);
+    if (!Number.isNaN(delayUs))
+      this.runOf(line)
+        .named(line['direction'] === 'reverse' ? OTHER_WAY : ONE_WAY)
+        .samples.add(delayUs);
   }
 
   private addInterval(line: Line, where: () => string): void {
     const run = this.runOf(line);
     const interval = validate(intervalLine, line, where);
-    const { delayUs, matched, lost } = interval;
     const timeMs = Date.parse(interval.time);
-    if (matched + lost > 0)
-      run.loss.addStep(timeMs, { count: matched + lost, sum: lost, min: 0, max: 1, error: 0 });
-    if (!delayUs) return;
-    const series = run.named(ONE_WAY);
     const error = interval.errorUs ?? NaN;
-    series.errorUs = Math.max(series.errorUs, error);
-    series.timeline.addStep(timeMs, { ...delayUs, count: matched, sum: delayUs.mean * matched, error });
+    const add = (
+      name: string,
+      loss: Run['loss'],
+      { delayUs, matched, lost }: z.output<typeof counted>,
+    ): void => {
+      if (matched + lost > 0)
+        loss.addStep(timeMs, { count: matched + lost, sum: lost, min: 0, max: 1, error: 0 });
+      if (!delayUs) return;
+      const series = run.named(name);
+      series.errorUs = Math.max(series.errorUs, error);
+      series.timeline.addStep(timeMs, { ...delayUs, count: matched, sum: delayUs.mean * matched, error });
+    };
+    add(ONE_WAY, run.loss, interval);
+    if (interval.reverse) add(OTHER_WAY, run.reverseLoss, interval.reverse);
   }
 
   private addSummary(line: Line, where: () => string): void {
@@ -170,7 +182,9 @@ export class Results {
       reverse.state(summary.reverse.delayUs, summary.errorUs);
     } else if (kind === 'owd') {
       const summary = validate(summaries.owd, line, where);
-      run.named(ONE_WAY).state(summary.delayUs, summary.errorUs);
+      const reverseUs = summary.reverse?.delayUs;
+      if (summary.delayUs ?? !reverseUs) run.named(ONE_WAY).state(summary.delayUs, summary.errorUs);
+      if (reverseUs) run.named(OTHER_WAY).state(reverseUs, summary.errorUs);
     }
   }
 }

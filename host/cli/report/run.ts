@@ -55,6 +55,8 @@ export class Run {
   summary: Record<string, unknown> | undefined;
   /** 1 for each packet that was lost, and 0 for each that was not. */
   readonly loss = new Timeline();
+  /** The same for the reverse traffic of `owd`. */
+  readonly reverseLoss = new Timeline();
   readonly paths = new Timeline();
   /** Rows of their own, such as the flows of `owd`. */
   readonly tables = new Map<string, Record<string, unknown>[]>();

@@ -5,7 +5,7 @@ import { markup } from './html';
 import type { Html } from './html';
 import type { Run, Series } from './run';
 
-const MOST_COLUMNS = 24;
+const MOST_COLUMNS = 40;
 const MOST_CELLS = 400;
 
 function shown({ errorUs }: Series, us: number | undefined): string {

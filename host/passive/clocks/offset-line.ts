@@ -22,12 +22,10 @@ export interface OffsetLine {
 const MOST_RATE = 0.01;
 /** Unless the delays show more, two crystals are taken to differ by no more than this. */
 const USUAL_RATE = 2e-4;
-/** Of two rates that fit about as well, the smaller is chosen. */
-const RATE_PENALTY = 0.02;
 const LEAST_DRIFT_NS = 10_000;
 /** A drift that moves delays by under this share of the round trip is not worth losing their asymmetry for. */
 const LEAST_DRIFT_SHARE = 0.02;
-const FEWEST_FOR_DRIFT = 8;
+export const FEWEST_FOR_DRIFT = 8;
 
 /** Where a concave function is greatest. */
 function peakOf(score: (rate: number) => number, least: number, most: number): number {
@@ -56,26 +54,37 @@ function roundTrips([forward, reverse]: BothWays): (rate: number) => number {
   return (rate) => leastAt(hulls[0], rate) + leastAt(hulls[1], -rate);
 }
 
-/** Only the time in which there was traffic both ways shows the rate. */
-function rateOf([forward, reverse]: BothWays): { rate: number; drifts: boolean } {
-  const fromNs = Math.max(forward[0]!.atNs, reverse[0]!.atNs);
-  const toNs = Math.min(forward.at(-1)!.atNs, reverse.at(-1)!.atNs);
-  const both = [within(forward, fromNs, toNs), within(reverse, fromNs, toNs)] as const;
+/** The least gain in the round trip that shows a better fit, and not just the luck of which packets met no queue. */
+export function clearGainNs(
+  samples: BothWays,
+  { rate, roundTripNs }: Pick<OffsetLine, 'rate' | 'roundTripNs'>,
+): number {
+  return Math.max(LEAST_DRIFT_NS, LEAST_DRIFT_SHARE * roundTripNs, 4 * scatterOf(samples, rate));
+}
+
+function scatterOf([forward, reverse]: BothWays, rate: number): number {
+  return Math.min(scatterAt(forward, rate), scatterAt(reverse, -rate));
+}
+
+/** The rate that leaves the widest corridor. Only the time in which there was traffic both ways shows it. */
+function rateOf(samples: BothWays): { rate: number; drifts: boolean } {
+  const fromNs = Math.max(...samples.map((way) => way[0]!.atNs));
+  const toNs = Math.min(...samples.map((way) => way.at(-1)!.atNs));
+  const marginNs = (toNs - fromNs) / 4;
+  const near = (way: Sample[]): Sample[] => within(way, fromNs - marginNs, toNs + marginNs);
+  const both = [near(samples[0]), near(samples[1])] as const;
   const fewest = Math.min(both[0].length, both[1].length);
-  if (fewest < 2) return { rate: 0, drifts: false };
+  if (fewest < 2 || toNs <= fromNs) return { rate: 0, drifts: false };
   const roundTrip = roundTrips(both);
-  const rate = peakOf(
-    (each) => roundTrip(each) - RATE_PENALTY * Math.abs(each) * (toNs - fromNs),
-    -MOST_RATE,
-    MOST_RATE,
-  );
-  const gainNs = roundTrip(rate) - roundTrip(0);
-  const scatterNs = Math.min(scatterAt(both[0], rate), scatterAt(both[1], -rate));
-  const leastNs = Math.max(LEAST_DRIFT_NS, LEAST_DRIFT_SHARE * roundTrip(rate), 4 * scatterNs);
-  return {
-    rate: gainNs > Math.max(1, scatterNs) ? rate : 0,
-    drifts: fewest >= FEWEST_FOR_DRIFT && gainNs > leastNs,
-  };
+  const best = peakOf(roundTrip, -MOST_RATE, MOST_RATE);
+  const roundTripNs = roundTrip(best);
+  // Rates that fit as well but for the scatter are as likely, so it is none if that is among them, or their middle.
+  const leastNs = roundTripNs - Math.max(1, Math.min(scatterOf(both, best), roundTripNs / 2));
+  const isAsGood = (rate: number): boolean => roundTrip(rate) >= leastNs;
+  if (isAsGood(0)) return { rate: 0, drifts: false };
+  const rate = (edgeOf(isAsGood, best, -MOST_RATE) + edgeOf(isAsGood, best, MOST_RATE)) / 2;
+  const isClear = roundTripNs - roundTrip(0) > clearGainNs(both, { rate, roundTripNs });
+  return { rate, drifts: isClear && fewest >= FEWEST_FOR_DRIFT };
 }
 
 /** Both ways have samples. The error holds from `fromNs` to `toNs`. */

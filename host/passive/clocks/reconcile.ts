@@ -3,9 +3,9 @@ import { Correction, offsetIn } from './correction';
 import type { Stretch } from './correction';
 import { leastAt, median, trendOf } from './least-delays';
 import type { Sample } from './least-delays';
-import { fitLine, oneWayRate } from './offset-line';
+import { FEWEST_FOR_DRIFT, clearGainNs, fitLine, oneWayRate } from './offset-line';
 import type { BothWays, OffsetLine } from './offset-line';
-import { between, hasBothWays, jumpsIn, stepsIn } from './steps';
+import { LEAST_JUMP_NS, between, hasBothWays, jumpsIn, stepsIn } from './steps';
 import type { Jump } from './steps';
 
 export const CLOCK_CHOICES = ['auto', 'fit', 'keep'] as const;
@@ -50,8 +50,11 @@ export interface ClockVerdict {
 
 /** Most captures count whole microseconds. */
 const ROUNDING_NS = 2000;
+/** Of the round trip. A smaller step is lost in the error bound. */
+const LEAST_STEP_SHARE = 0.02;
 const NEIGHBOURS = 4;
 const LEAST_ONE_WAY_JUMP_NS = 1e6;
+const FEWEST_FOR_ONE_WAY_JUMP = 48;
 
 export function clocksAsGiven(): ClockVerdict {
   return {
@@ -86,20 +89,33 @@ function withoutStrays(own: readonly Sample[], other: readonly Sample[]): Sample
 
 type Fitted = Stretch & OffsetLine;
 
-/** A clock whose rate wanders fits no one line, so its time is halved until each part does. */
-function fitStretches(samples: BothWays, fromNs: number, toNs: number): Fitted[] {
-  const line = fitLine(samples, fromNs, toNs);
-  if (line.roundTripNs < -ROUNDING_NS) {
-    const times = samples
-      .flat()
-      .map(({ atNs }) => atNs)
-      .sort((a, b) => a - b);
-    const [endNs, startNs] = times.slice((times.length >> 1) - 1) as [number, number];
-    const halves = [between(samples, -Infinity, endNs), between(samples, startNs, Infinity)] as const;
-    if (endNs < startNs && halves.every(hasBothWays))
-      return [...fitStretches(halves[0], fromNs, endNs), ...fitStretches(halves[1], startNs, toNs)];
-  }
-  return [{ ...line, fromNs, toNs, leastNs: line.roundTripNs / 2 }];
+/** A clock whose rate wanders fits no one line, so its time is halved for as long as that fits clearly better. */
+function fitStretches(
+  samples: BothWays,
+  fromNs: number,
+  toNs: number,
+  line = fitLine(samples, fromNs, toNs),
+): Fitted[] {
+  const whole = [{ ...line, fromNs, toNs, leastNs: line.roundTripNs / 2 }];
+  const times = samples
+    .flat()
+    .map(({ atNs }) => atNs)
+    .sort((a, b) => a - b);
+  const [endNs, startNs] = times.slice((times.length >> 1) - 1) as [number, number];
+  const halves = [between(samples, -Infinity, endNs), between(samples, startNs, Infinity)] as const;
+  const isImpossible = line.roundTripNs < -ROUNDING_NS;
+  const fewest = Math.min(...halves.flat().map(({ length }) => length));
+  if (endNs === startNs || fewest < (isImpossible ? 1 : 2 * FEWEST_FOR_DRIFT)) return whole;
+  // The lines overlap the time between the halves, so that their errors hold there too.
+  const lines = [fitLine(halves[0], fromNs, startNs), fitLine(halves[1], endNs, toNs)] as const;
+  const isBetter = lines.every(
+    (each, i) => each.roundTripNs - line.roundTripNs > clearGainNs(halves[i]!, each) / 2,
+  );
+  if (!isImpossible && !isBetter) return whole;
+  return [
+    ...fitStretches(halves[0], fromNs, endNs, lines[0]),
+    ...fitStretches(halves[1], startNs, toNs, lines[1]),
+  ];
 }
 
 /** The spans between the breaks. */
@@ -132,19 +148,22 @@ function meanOf<Each extends Stretch>(stretches: readonly Each[], value: (stretc
 /** Undefined when some part between two breaks has traffic one way only. */
 function fitBothWays(evidence: ClockEvidence): ClockVerdict | undefined {
   const { removedNs, statedErrorNs } = evidence;
-  const raw = evidence.samples;
-  if (!hasBothWays(raw)) return undefined;
-  const samples: BothWays = [withoutStrays(raw[0], raw[1]), withoutStrays(raw[1], raw[0])];
-  const parts = spansOf(evidence, evidence.breaks).map((span) => between(samples, ...span));
+  const parts = spansOf(evidence, evidence.breaks).map((span) => between(evidence.samples, ...span));
   if (!parts.every(hasBothWays)) return undefined;
   const found = parts.flatMap(stepsIn).map((step) => ({ ...step, sizeNs: 0, isStep: true }));
   const breaks = [...evidence.breaks, ...found].sort((a, b) => a.fromNs - b.fromNs);
-  const stretches = spansOf(evidence, breaks).flatMap((span) =>
-    fitStretches(between(samples, ...span), ...span),
-  );
+  const cleaned = spansOf(evidence, breaks).map((span) => {
+    const [forward, reverse] = between(evidence.samples, ...span);
+    return { span, samples: [withoutStrays(forward, reverse), withoutStrays(reverse, forward)] as const };
+  });
+  const stretches = cleaned.flatMap(({ span, samples }) => fitStretches(samples, ...span));
   const correction = new Correction(stretches);
-  const steps = stepsAt(breaks, correction);
-  const least = [leastAt(samples[0], 0) + removedNs, leastAt(samples[1], 0) - removedNs];
+  const roundTripNs = Math.max(0, Math.min(...stretches.map((each) => each.roundTripNs)));
+  // A rate that wanders can look like a step too, but then the lines on its two sides meet.
+  const leastStepNs = Math.max(LEAST_JUMP_NS, LEAST_STEP_SHARE * roundTripNs);
+  const steps = stepsAt(breaks, correction).filter(({ sizeNs }) => Math.abs(sizeNs) > leastStepNs);
+  const leastOf = (way: 0 | 1): number => Math.min(...cleaned.map(({ samples }) => leastAt(samples[way], 0)));
+  const least = [leastOf(0) + removedNs, leastOf(1) - removedNs];
   const isImpossible = Math.min(...least) < -ROUNDING_NS - (statedErrorNs ?? 0);
   const isWithinStated = statedErrorNs !== undefined && evidence.breaks.length === 0;
   const drifts = evidence.breaks.length > 0 || stretches.some((each) => each.drifts);
@@ -157,7 +176,7 @@ function fitBothWays(evidence: ClockEvidence): ClockVerdict | undefined {
     errorNs: Math.max(1000, ...stretches.map(({ errorNs }) => errorNs)),
     rate: meanOf(stretches, ({ rate }) => rate),
     rateError: meanOf(stretches, ({ rateError }) => rateError),
-    roundTripNs: Math.max(0, Math.min(...stretches.map(({ roundTripNs }) => roundTripNs))),
+    roundTripNs,
     agreeWithinNs: isImpossible ? undefined : Math.max(...least),
     steps: isWithinStated && !isImpossible ? [] : steps,
   };
@@ -165,6 +184,7 @@ function fitBothWays(evidence: ClockEvidence): ClockVerdict | undefined {
 
 /** A jump counts only if the least delay never goes back. */
 function lastingJumps(samples: readonly Sample[], rate: number): Jump[] {
+  if (samples.length < FEWEST_FOR_ONE_WAY_JUMP) return [];
   return jumpsIn(samples).filter(({ fromNs, toNs, sizeNs }) => {
     const [before, after] = [
       samples.filter(({ atNs }) => atNs <= fromNs),

@@ -13,7 +13,7 @@ export interface Jump {
 
 /** A level is the least of this many samples. */
 const LEVEL_SAMPLES = 8;
-const LEAST_JUMP_NS = 20_000;
+export const LEAST_JUMP_NS = 20_000;
 
 /** Where the least delay one way moves suddenly to a new level. */
 export function jumpsIn(samples: readonly Sample[]): Jump[] {

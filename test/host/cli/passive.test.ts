@@ -11,6 +11,7 @@ import { delayed, pcap, saved, steady } from '../../support/base/captures';
 import { certificates } from '../../support/base/certificates';
 import { hex, words } from '../../support/base/packets';
 import { asCapturedExport, ipfixMessage, ipfixSet, meterInto } from '../../support/passive/passive';
+import { exchanges } from '../../support/passive/two-way';
 import {
   CLI,
   hopstamp,
@@ -81,6 +82,37 @@ test('owd prints a table, JSON Lines or CSV', () => {
     201,
     expect.stringMatching(/Z,matched,1500,,0,0x\w{8},10.0.1.1,4000,10.0.2.2,5001,17,0,forward$/),
   ]);
+});
+
+test('both directions reach the table, the CSV, the JSON and the metrics', async () => {
+  const folder = scratch();
+  const traffic = exchanges({ outUs: () => 3000, backUs: (n) => (n % 5 === 2 ? undefined : 7000) });
+  const [near, far] = traffic.map((each, i) => saved(folder, `${i}`, pcap(each)));
+  expect(hopstamp(['owd', near, far]).stdout).toMatch(
+    /^forward, [^]*^all +200 +0( +3\.000){4}\n\nreverse, [^]*^all +160 +40( +7\.000){4}$[^]*^reverse: 160 matched, 40 lost \(20%\)/m,
+  );
+  expect(
+    hopstamp(['owd', near, far, '--csv']).stdout.match(/,lost,.*,10.0.2.2,5001,.*,reverse$/gm).length,
+  ).toBe(40);
+  const { running, url, scrape } = await collector(
+    'tcp',
+    '--reference',
+    '1',
+    '--monitor',
+    '2',
+    '--window',
+    '0.1',
+  );
+  [near, far].forEach((path, i) => hopstamp(['meter', '-r', path, '--export', url, '--domain', `${i + 1}`]));
+  await until(async () => /collector_packets_total 760/.test(await scrape()));
+  await until(async () => /reverse_packets_total\{outcome="lost"\} (39|40)/.test(await scrape()));
+  expect(await scrape()).toMatch(/one_way_reverse_delay_seconds_bucket\{le="0.01",dscp="0"\} 1\d\d/);
+  await running.stop();
+  expect(summaryOf(running)).toMatchObject({
+    lost: 0,
+    reverse: { lost: 40, delayUs: { max: 7000 } },
+    warnings: [],
+  });
 });
 
 test('owd takes IPFIX in either profile, gzip and standard input alike', () => {

@@ -6,7 +6,8 @@ import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
 import { Timeline } from '../../../host/cli/report/timeline';
 import { ipv4, udp } from '../../support/base/packets';
-import { datedPcap } from '../../support/base/captures';
+import { datedPcap, pcap, saved } from '../../support/base/captures';
+import { exchanges } from '../../support/passive/two-way';
 import { onPath } from '../../support/base/path-and-time';
 import { hopstamp, jsonLines, lacks, scratch, startHopstamp } from '../../support/base/programs';
 
@@ -154,5 +155,16 @@ describe.skipIf(lacks('chromium'))('in a browser (needs chromium)', () => {
     );
     expect(charts).toEqual(['Distributions', 'one way', 'Loss']);
     expect(text).toMatch(/one way\s+2\.500[^]*Espruino Pico/);
+  });
+
+  it('draws each direction of passive delay, with how the clocks were fitted', async () => {
+    const folder = scratch();
+    const backUs = (n: number) => (n % 10 === 5 ? undefined : 5000);
+    const captures = exchanges({ backUs, farClock: (us) => us + 9e6 }).map((each, i) =>
+      saved(folder, `${i}`, pcap(each)),
+    );
+    const { charts, text } = await opened(hopstamp(['owd', ...captures, '--json']).stdout);
+    expect(charts).toEqual(['Distributions', 'one way', 'one way, in reverse', 'Loss', 'Loss in reverse']);
+    expect(text).toMatch(/in reverse, 180 matched, 20 lost[^]*clocks were fitted[^]*in reverse\s+5\.0/);
   });
 });

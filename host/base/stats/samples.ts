@@ -61,14 +61,12 @@ export class Samples {
       this.count = this.nextKept;
       this.keep(values[this.count - before]!);
     }
-    [this.count, this.sum, this.min, this.max, this.changes, this.last] = [
-      before + count,
-      sum,
-      min,
-      max,
-      changes,
-      last,
-    ];
+    this.count = before + count;
+    this.sum = sum;
+    this.min = min;
+    this.max = max;
+    this.changes = changes;
+    this.last = last;
   }
 
   /** Once full, it replaces a sample at random, and chooses how many to pass over before it keeps another. */

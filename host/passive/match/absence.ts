@@ -1,6 +1,5 @@
 // Why a packet that one point saw was not seen at the other.
 import { sampleOneIn } from '../../base/config/sampling';
-import { isLinkLocal } from '../meter/flow';
 import type { MeterSettings } from '../meter/observation';
 import { CROWDED_OUT } from '../pairing/flow-table';
 import type { Track } from '../pairing/flow-table';
@@ -36,7 +35,7 @@ export class Absence {
     const other = points[otherSide(side)];
     const timeNs = pair.timeAt(side);
     const crosses = flows.crosses(track);
-    if (!crosses && isLinkLocal(flows.keyOf(track))) return 'linkLocal';
+    if (!crosses && track.isLinkLocal) return 'linkLocal';
     if (pair.state & CLOSED_EARLY || track.place === CROWDED_OUT) return 'unobserved';
     if (disagreement(points[side].settings, other.settings) !== undefined) return 'unobserved';
     const route = crosses ? flows.routeOf(track) : undefined;

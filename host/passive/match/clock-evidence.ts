@@ -1,11 +1,11 @@
 // Gathers from all the pairs what they show of the two clocks.
 import { LeastDelays } from '../clocks/least-delays';
 import type { ClockEvidence } from '../clocks/reconcile';
-import { CROWDED_OUT } from '../pairing/flow-table';
 import { AMBIGUOUS, COPIED, INNER_PIECE, REFERENCE } from '../pairing/pair';
 import { SPOOL_FLOW, SPOOL_STATE } from '../pairing/spool';
 import type { Block } from '../pairing/spool';
 import type { Pairing } from '../pairing/pairing';
+import { NO_SIDE } from './judge';
 
 export class ClockWitness {
   private readonly least: readonly [LeastDelays, LeastDelays];
@@ -29,7 +29,7 @@ export class ClockWitness {
       const flow = ints[at + SPOOL_FLOW]!;
       const first = firstSides[flow]!;
       if (ints[at + SPOOL_STATE]! & (AMBIGUOUS | INNER_PIECE | (COPIED << first))) continue;
-      if (!Number.isFinite(forwardNs) || flow === CROWDED_OUT) continue;
+      if (!Number.isFinite(forwardNs) || first === NO_SIDE) continue;
       if (first === REFERENCE) forward.add(referenceNs, forwardNs);
       else reverse.add(referenceNs, -forwardNs);
     }

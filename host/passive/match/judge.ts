@@ -13,6 +13,7 @@ import {
   DSCP_MASK,
   INNER_PIECE,
   MONITOR,
+  NEVER,
   REFERENCE,
   dataBytesOf,
   headerBytesOf,
@@ -30,6 +31,7 @@ import type { Direction, Outcome, Results } from './results';
 // As local constants, these are compiled into the loop.
 const [FLOW, STATE, SIZE, BITS, MASK] = [SPOOL_FLOW, SPOOL_STATE, SPOOL_SIZE, DSCP_BITS, DSCP_MASK];
 const UNUSUAL = ~(INNER_PIECE | ((1 << (2 * BITS)) - 1));
+export const NO_SIDE = 2;
 const RUN_PACKETS = 1024;
 
 export interface PacketHooks {
@@ -66,6 +68,7 @@ export class Judge {
   private readonly packet = new Observation();
   /** For each direction, the delays that `takeMany` has gathered. */
   private readonly runs = [new Float64Array(RUN_PACKETS), new Float64Array(RUN_PACKETS)];
+  private readonly counts = new Int32Array(2);
   private index = -1;
   private timeNs = 0;
   private delayNs = 0;
@@ -78,11 +81,13 @@ export class Judge {
     this.absence = new Absence(pairing);
   }
 
-  /** For when the inputs have ended. */
+  /** For when the inputs have ended. Returns each flow's first side, or NO_SIDE if its pairs cannot show one. */
   settleDirections(): Uint8Array {
-    const { tracks } = this.pairing.flows;
-    return (this.firstSides = Uint8Array.from(tracks, (track) =>
-      track.hasMatched ? this.firstSideOf(track) : REFERENCE,
+    const { flows } = this.pairing;
+    return (this.firstSides = Uint8Array.from(flows.tracks, (track) =>
+      track.hasMatched && track.place !== CROWDED_OUT && flows.crosses(track)
+        ? this.firstSideOf(track)
+        : NO_SIDE,
     ));
   }
 
@@ -96,7 +101,8 @@ export class Judge {
     const stretch = this.correction.stretchAt(this.timeNs);
     const { offsetNs, rate, fromNs: stretchFromNs, toNs: stretchToNs } = stretch;
     const { dscp } = this.verdict;
-    const counts = [0, 0];
+    const { counts } = this;
+    counts[0] = counts[1] = 0;
     let at = start;
     for (; at < ints.length && counts[0]! + counts[1]! < RUN_PACKETS && this.index >= 0; at += rowWords) {
       const referenceNs = doubles[at >> 1]!;
@@ -109,7 +115,7 @@ export class Judge {
       const delayNs = first === 0 ? forwardNs : 0 - forwardNs;
       const timeNs = first === 0 ? referenceNs : referenceNs + forwardNs;
       if (!(delayNs >= 0 && delayNs < Infinity && timeNs >= fromNs && timeNs < fromNs + 1e9)) break;
-      if (state & UNUSUAL || ((state >> (BITS * first)) & MASK) !== dscp) break;
+      if (first > 1 || state & UNUSUAL || ((state >> (BITS * first)) & MASK) !== dscp) break;
       if (referenceNs < stretchFromNs || referenceNs > stretchToNs) break;
       const track = tracks[place]!;
       if (track.segmentBytes > 0 && dataBytesOf(ints[at + SIZE]!) > track.segmentBytes) break;
@@ -127,8 +133,13 @@ export class Judge {
     const track = this.pairing.flows.tracks[pair.flow]!.atReference;
     this.index++;
     if (pair.state & CLOSED_EARLY) this.closedEarly++;
-    if (pair.isWhole) this.takeWhole(pair, track);
-    else this.takeSingle(pair, track);
+    if (!pair.isWhole) this.takeSingle(pair, track);
+    else if (!track.isLinkLocal || this.pairing.flows.crosses(track)) this.takeWhole(pair, track);
+    else {
+      const { monitorNs } = pair;
+      this.takeSingle(Object.assign(pair, { monitorNs: NEVER }), track);
+      this.takeSingle(Object.assign(pair, { referenceNs: NEVER, monitorNs }), track);
+    }
   }
 
   private firstSideOf(track: Track): Side {
@@ -137,9 +148,9 @@ export class Judge {
   }
 
   private takeWhole(pair: Pair, track: Track): void {
-    const { verdict, firstSides } = this;
+    const { verdict } = this;
     const { referenceNs, monitorNs, state } = pair;
-    let first = firstSides && track.hasMatched ? (firstSides[track.place] as Side) : this.firstSideOf(track);
+    let first = this.firstSideOf(track);
     const stretch = this.correction.stretchAt(referenceNs, monitorNs, 1 - 2 * first);
     const forwardNs = Math.round(monitorNs - referenceNs - offsetIn(stretch, referenceNs));
     if (track.place === CROWDED_OUT) first = forwardNs < 0 ? MONITOR : REFERENCE;

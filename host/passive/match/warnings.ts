@@ -83,7 +83,7 @@ function clockWarnings(run: Run): Warning[] {
           ? 'the clocks differ, so give the right --clock-offset, or let owd fit them with --clocks fit'
           : 'one point merged packets and timed them by the first, so turn that off with ethtool -K INTERFACE gro off lro off'),
     !bothWays &&
-      tracks.some(({ route }) => route && routes.isGuessed(route)) &&
+      tracks.some(({ route, isLinkLocal }) => route && !isLinkLocal && routes.isGuessed(route)) &&
       'the monitor saw some traffic before the reference did, and with no replies or TTL to go by it is counted as reverse; ' +
         "if the monitor's clock is behind instead, give --clock-offset",
   ];

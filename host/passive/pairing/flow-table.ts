@@ -67,6 +67,7 @@ export class Track {
   partner: Track | undefined = undefined;
   route: Route | undefined = undefined;
   hasMatched = false;
+  isLinkLocal = false;
   /** Of a TCP segment on the wire; 0 unless the two points saw the flow's data cut differently. */
   segmentBytes = 0;
   segmentVotes = 0;
@@ -151,7 +152,7 @@ export class FlowTable {
     if ((a.seenAt ^ b.seenAt) !== SEEN_AT_BOTH) return -1;
     if (a.partner === b || b.partner === a) return Infinity;
     const [x, y] = [this.keyOf(a), this.keyOf(b)];
-    if ((a.partner && b.partner) || x[FLOW_KIND] !== y[FLOW_KIND] || isLinkLocal(x) || isLinkLocal(y))
+    if ((a.partner && b.partner) || x[FLOW_KIND] !== y[FLOW_KIND] || a.isLinkLocal || b.isLinkLocal)
       return -1;
     const same = (inX: number, inY: number): number => Number(addressHash(x, inX) === addressHash(y, inY));
     if (same(FLOW_SOURCE, FLOW_DESTINATION) + same(FLOW_DESTINATION, FLOW_SOURCE) > 0) return -1;
@@ -230,7 +231,9 @@ export class FlowTable {
    * is never seen again when that is lost, so it is judged by its like.
    */
   crosses(track: Track): boolean {
-    if (track.isAtBoth) return true;
+    if (track.isLinkLocal) return track.hasMatched && !this.routes.isRouted;
+    // To be seen at both points is not enough, since two sites can use the same private addresses.
+    if (track.hasMatched || track.partner || track.place <= CROWDED_OUT) return true;
     if (!this.hostsCross(track)) return false;
     return this.services.has(serviceOf(this.keyOf(track))) || this.oppositeOf(track)?.hasMatched === true;
   }
@@ -278,6 +281,7 @@ export class FlowTable {
     const place = this.free.pop() ?? this.tracks.length;
     this.slots[this.slotOf(key)] = place;
     this.tracks[place] = new Track(place);
+    this.tracks[place].isLinkLocal = isLinkLocal(key);
     this.keys.set(key, place * FLOW_WORDS);
     this.keys[place * FLOW_WORDS + FLOW_KIND]! &= ~255;
     this.clearTimes(place);

@@ -44,9 +44,16 @@ export class Routes {
   private readonly hosts = new Map<number, Host>();
   /** Halfway between the latest delays each way, and so about the clocks' offset. */
   private middleNs = NaN;
+  /** Pairs whose TTL changed, less those whose TTL did not. */
+  private routedVotes = 0;
 
   /** `agreedNs` is the delay at which both clocks read the same; NaN when they are too far apart to be believed. */
   constructor(private readonly agreedNs: number) {}
+
+  /** Whether a router lies between the points, so that link-local packets which look alike are not the same. */
+  get isRouted(): boolean {
+    return this.routedVotes > 0;
+  }
 
   /** The addresses are given by their hashes. */
   between(source: number, destination: number): Route {
@@ -67,6 +74,7 @@ export class Routes {
     if (lastNs > route.greatestNs) route.greatestNs = lastNs;
     let vote = hopsLost > 0 ? 1 : hopsLost < 0 ? -1 : 0;
     route.byHops += vote;
+    this.routedVotes += vote === 0 ? -1 : 1;
     if (opposite && opposite.pairs > 0) {
       // The clocks' offset is in both delays, so their difference is a round trip, whose sign is the direction.
       const roundTripNs = lastNs - opposite.lastNs;

@@ -107,7 +107,7 @@ export class Window {
    * There must be room for as many rows. The two usual cases are dealt with here, and the rest by `add`.
    */
   addAll(order: Int32Array, count: number, atReference: Ring, atMonitor: Ring): void {
-    const { rows, buckets, keys, flows, widthNs, byTraits } = this;
+    const { rows, buckets, keys, flows, widthNs, byTraits, details } = this;
     const { ints, doubles, head } = rows;
     const { tracks, times } = flows;
     rows.reserve(count);
@@ -129,9 +129,20 @@ export class Window {
       const mark = markOf(key);
       const row = buckets[bucket]!;
       const isLive = (row - head) >>> 0 < rows.length;
-      if (!isLive || (buckets[bucket + 1]! & mark) !== mark) {
+      const marks = buckets[bucket + 1]!;
+      if (!isLive || (marks & mark) !== mark) {
         if (isSettled && timeNs <= times[flow * TRACK_TIMES + LOOSE_UNTIL]!) this.add(side, queue, from);
-        else this.append(key, side, queue, from, 0);
+        else {
+          const added = (head + rows.length++) | 0;
+          const to = (added & mask) * ROW_WORDS;
+          doubles[(to >> 1) + side] = timeNs;
+          doubles[(to >> 1) + (side ^ 1)] = NEVER;
+          fillRow(ints, to, key, side, seen, from);
+          ints[to + ROW_EARLIER] = row;
+          buckets[bucket] = added;
+          buckets[bucket + 1] = isLive ? marks | mark : mark;
+          if (details) copyDetails(queue, from, details, details.push());
+        }
         continue;
       }
       const at = (row & mask) * ROW_WORDS;
@@ -349,11 +360,12 @@ export class Window {
     ints[at + ROW_STATE] = state | ((marks & DSCP_MASK) << (DSCP_BITS * side));
     if (flow !== ints[at + ROW_FLOW]) ints[at + ROW_FLOW] = this.commonFlow(side, flow, ints[at + ROW_FLOW]!);
     if (details && side === REFERENCE) copyDetails(queue, from, details, row);
-    if (state & (AMBIGUOUS | (COPIED << (side ^ 1)))) return;
     made.referenceNs = doubles[(at >> 1) + REFERENCE]!;
     made.monitorNs = doubles[(at >> 1) + MONITOR]!;
     const hopsLost = ((state >> HOPS_SHIFT) & 255) - (marks >> 8);
-    flows.notePair(flows.tracks[ints[at + ROW_FLOW]!]!, made, side === MONITOR ? hopsLost : 0 - hopsLost);
+    const track = flows.tracks[ints[at + ROW_FLOW]!]!;
+    if (state & (AMBIGUOUS | (COPIED << (side ^ 1)))) flows.noteMatched(track, made);
+    else flows.notePair(track, made, side === MONITOR ? hopsLost : 0 - hopsLost);
   }
 
   /** A packet that is in a different flow at each point counts under the reference's. */
@@ -370,20 +382,13 @@ export class Window {
 
   private append(key: number, side: Side, queue: Ring, from: number, state: number): number {
     const { rows, details } = this;
-    const seen = queue.ints;
     const row = rows.push();
     const at = rows.at(row);
     const { ints, doubles } = rows;
-    const marks = seen[from + SEEN_MARKS]!;
     doubles[(at >> 1) + side] = queue.doubles[from >> 1]!;
     doubles[(at >> 1) + (side ^ 1)] = NEVER;
-    ints[at + ROW_KEY] = key;
-    ints[at + ROW_CHECK] = seen[from + SEEN_CHECK]!;
-    ints[at + ROW_SEQUENCE] = seen[from + SEEN_SEQUENCE]!;
-    ints[at + ROW_FLOW] = seen[from + SEEN_FLOW]!;
-    ints[at + ROW_SIZE] = seen[from + SEEN_SIZE]!;
-    ints[at + ROW_TRANSMISSION] = seen[from + SEEN_TRANSMISSION]!;
-    ints[at + ROW_STATE] = state | ((marks & DSCP_MASK) << (DSCP_BITS * side)) | ((marks >> 8) << HOPS_SHIFT);
+    fillRow(ints, at, key, side, queue.ints, from);
+    ints[at + ROW_STATE]! |= state;
     if (details) copyDetails(queue, from, details, details.push());
     this.link(row, at, key);
     return at;
@@ -410,6 +415,24 @@ export class Window {
       this.link((head + i) | 0, at, rows.ints[at + ROW_KEY]!);
     }
   }
+}
+
+function fillRow(
+  ints: Int32Array,
+  at: number,
+  key: number,
+  side: Side,
+  seen: Int32Array,
+  from: number,
+): void {
+  const marks = seen[from + SEEN_MARKS]!;
+  ints[at + ROW_KEY] = key;
+  ints[at + ROW_CHECK] = seen[from + SEEN_CHECK]!;
+  ints[at + ROW_SEQUENCE] = seen[from + SEEN_SEQUENCE]!;
+  ints[at + ROW_FLOW] = seen[from + SEEN_FLOW]!;
+  ints[at + ROW_SIZE] = seen[from + SEEN_SIZE]!;
+  ints[at + ROW_TRANSMISSION] = seen[from + SEEN_TRANSMISSION]!;
+  ints[at + ROW_STATE] = ((marks & DSCP_MASK) << (DSCP_BITS * side)) | ((marks >> 8) << HOPS_SHIFT);
 }
 
 function copyDetails(queue: Ring, from: number, details: Ring, row: number): void {

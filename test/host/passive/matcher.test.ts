@@ -237,6 +237,7 @@ test('under loss, copies, reordering and twins, every delay that is given is tru
       match(reference, inOrder([[-1e6, numbered(998)], ...monitor, [1e6, numbered(999)]]), {
         windowSeconds: 0.01,
         clockErrorSeconds: 0.003,
+        mostPending: 1024,
         onPacket,
       });
       expect(results.length).toBe(fates.length);
@@ -251,6 +252,6 @@ test('under loss, copies, reordering and twins, every delay that is given is tru
           expect(outcome).toBe(copies > 0 ? 'matched' : 'lost');
       }
     }),
-    { seed: 7, numRuns: 200, endOnFailure: true },
+    { seed: 7, numRuns: process.env.HOPSTAMP_TEST_ALL ? 200 : 60, endOnFailure: true },
   );
 }, 60_000);

@@ -327,6 +327,26 @@ describe('what is not loss', () => {
     expect(result).toMatchObject({ ...apart, reverse: apart, warnings: '' });
   });
 
+  test('packets that two sites send with the same addresses are neither matched nor lost', async () => {
+    const discovery = (n: number) => query(n, { from: '0.0.0.0', to: '255.255.255.255' });
+    const local = (first: number, us: number) =>
+      each(5, (n) => [
+        [3000 * n + us, discovery(n)],
+        [3000 * n + us, query(first + n, { from: '192.168.1.1', to: '239.255.255.250' })],
+      ]);
+    const result = await owd(
+      inOrder([...steady(50), ...local(100, 9000)]),
+      inOrder([...delayed(steady(50, { ttl: 60 }), 80), ...local(200, 2000)]),
+    );
+    const apart = { lost: 0, linkLocal: 5, neverSeen: 5 };
+    expect(result).toMatchObject({
+      ...apart,
+      delayUs: exactly(80),
+      reverse: { ...apart, matched: 0 },
+      warnings: '',
+    });
+  });
+
   test('a lost flow of one packet is loss when its like gets through, and a blocked port brings a warning', async () => {
     const near = each(100, (n) => [
       [1000 * n, query(n, {}, 10_000 + n)],

@@ -16,7 +16,7 @@ export async function owd(reference: Timed[] | Buffer, monitor: Timed[] | Buffer
   const [a, b] = [reference, monitor].map((each, i) =>
     saved(folder, `${i}`, Buffer.isBuffer(each) ? each : pcap(each)),
   );
-  const matcher = new Matcher({ recorded: true, ...options });
+  const matcher = new Matcher({ recorded: true, mostPending: 1 << 16, ...options });
   const problems = [];
   await matchFiles(a, b, matcher, { onProblem: (text) => problems.push(text), ...files });
   const summary = matcher.finish();

@@ -3,6 +3,8 @@ import type { Labels, Metrics } from '../../base/metrics';
 import type { HopPlace, HopSummary, ProbeResult, ProbeSummary } from '../../ipmp/probe/results';
 
 const HOP_LABELS = ['target', 'path', 'hop', 'address', 'direction', 'location'];
+/** The newest reply's figures are withdrawn once this many probes after it are lost. */
+const STALE_AFTER_LOST = 10;
 
 function hopLabels(
   target: string,
@@ -89,13 +91,14 @@ export function addProbeMetrics(
         hop[key] === null || path === null ? [] : [[hopLabels(target, path, i, hop), hop[key] / 1e6]],
       ),
     );
-  metrics.gauge('probe_hop_last_delay_seconds', "The newest probe's delay", HOP_LABELS, ofNewest('delayUs'));
+  metrics.gauge('probe_hop_last_delay_seconds', "The newest reply's delay", HOP_LABELS, ofNewest('delayUs'));
   metrics.gauge('probe_hop_error_seconds', 'The bound on that', HOP_LABELS, ofNewest('errorUs'));
   const observeTrip = metrics.delays('probe_round_trip', 'Round trips', ['target']);
   const observeHop = metrics.delays('probe_hop_delay', 'Delays from the point before', HOP_LABELS);
   return (result) => {
     const { target, path, rttUs, hops } = result;
-    newest.set(target, result);
+    if (!result.lost) newest.set(target, result);
+    else if (result.sequence - (newest.get(target)?.sequence ?? 0) >= STALE_AFTER_LOST) newest.delete(target);
     if (rttUs !== null) observeTrip(rttUs, { target });
     hops.forEach((hop, i) => {
       if (hop.delayUs !== null && path !== null) observeHop(hop.delayUs, hopLabels(target, path, i, hop));

@@ -57,7 +57,10 @@ function setDelay(hop: Hop, { us, errorUs }: Span, wholeUs: number): boolean {
   const mostUs = Math.min(wholeUs, hop.roundTrip ? hop.roundTrip.us + hop.roundTrip.errorUs : Infinity);
   const [lowUs, highUs] = [Math.max(0, us - errorUs), Math.min(mostUs, us + errorUs)];
   if (lowUs > highUs + ROUNDING_US) return false;
-  const delayUs = Math.max(lowUs, Math.min(us, highUs));
+  const nearestUs = Math.max(lowUs, Math.min(us, highUs));
+  // The further outside the range an estimate fell, the less it says, so the delay moves towards the middle.
+  const inwardUs = Math.min(Math.abs(us - nearestUs), Math.max(0, highUs - lowUs) / 2);
+  const delayUs = nearestUs + (us < nearestUs ? inwardUs : -inwardUs);
   hop.sample.delayUs = roundTo(delayUs, 1);
   hop.sample.errorUs = roundedBound(Math.max(delayUs - lowUs, highUs - delayUs));
   hop.sample.rangeUs = [Math.floor(lowUs * 10) / 10, Math.ceil(Math.max(lowUs, highUs) * 10) / 10];

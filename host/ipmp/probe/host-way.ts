@@ -5,7 +5,9 @@ import {
   ICMP_ECHO_REPLY,
   ICMP_TYPE,
   PROTOCOL_ICMP,
+  UDP_HEADER_BYTES,
 } from '../../../firmware/wire/ipv4';
+import { IPMP_HEADER_END } from '../../../firmware/wire/ipmp2003';
 import type { HostClock, PacketPort } from '../../../hal/host';
 import { byteFilter } from '../../../hal/linux/filters';
 import { SystemError } from '../../../hal/linux/system-error';
@@ -112,6 +114,10 @@ export class HostWay implements PacketPort, Surroundings {
 
   private readonly onRefused = (code: string, packet: Buffer): void => {
     const to = readAddress(packet, IP_DESTINATION);
+    // The search for a bit rate tries large probes, and takes a smaller size when they do not pass.
+    const { capacity, size, target } = this.settings;
+    const isTrial = capacity && to === target && packet.length > IPMP_HEADER_END + UDP_HEADER_BYTES + size;
+    if (isTrial && code === 'EMSGSIZE') return;
     if (this.refusals.size < MOST_NOTED || this.refusals.has(to) || to === this.settings.target)
       this.refusals.set(to, { count: (this.refusals.get(to)?.count ?? 0) + 1, code });
   };

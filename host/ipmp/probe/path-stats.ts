@@ -13,6 +13,8 @@ const MOST_PATHS = 16;
 /** With this many of each series kept, a run's memory stops growing. */
 export const MOST_KEPT_SAMPLES = 1 << 15;
 
+const ROUNDED_US = 0.15;
+
 /** A hop's summary, before what is known of its loss and its bit rate is added. */
 export type HopTimes = Omit<HopSummary, 'lost' | 'lostAtLeast'>;
 
@@ -71,7 +73,7 @@ class HopStats {
       delayUs,
       errorUs: delayUs && this.errorUs,
       medianErrorUs,
-      ...(delayUs && medianErrorUs! > delayUs.median && { limitedBy: commonest![0] }),
+      ...(delayUs && medianErrorUs! + ROUNDED_US >= delayUs.median && { limitedBy: commonest![0] }),
       jitterUs: this.delayUs.jitter(),
       samples: this.delayUs.count,
       queueUs: queueing?.queueUs ?? null,

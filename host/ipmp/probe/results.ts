@@ -58,7 +58,7 @@ export interface HopSummary extends HopPlace, Partial<HopCapacity> {
   errorUs: number | null;
   /** Nor was the median further from the true median than this, which a few wide errors do not change. */
   medianErrorUs: number | null;
-  /** Only where that error is wider than the delay. */
+  /** Only where that error is as wide as the delay, or wider. */
   limitedBy?: ErrorSource;
   jitterUs: number | null;
   /** The delay above its least, over the last 1,024 replies. */

@@ -23,7 +23,7 @@ export function wideErrorCaveats(hops: readonly HopSummary[]): string[] {
       ...new Set(hops.filter(({ limitedBy }) => limitedBy === source).map(({ address }) => address)),
     ];
     return addresses.length > 0
-      ? [`the error is wider than the delay at ${addresses.join(', ')}: ${remedy}`]
+      ? [`the error is as wide as the delay, or wider, at ${addresses.join(', ')}: ${remedy}`]
       : [];
   });
 }

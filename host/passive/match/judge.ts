@@ -104,7 +104,7 @@ export class Judge {
     const { counts } = this;
     counts[0] = counts[1] = 0;
     let at = start;
-    for (; at < ints.length && counts[0]! + counts[1]! < RUN_PACKETS && this.index >= 0; at += rowWords) {
+    for (; at < ints.length && counts[0] + counts[1] < RUN_PACKETS && this.index >= 0; at += rowWords) {
       const referenceNs = doubles[at >> 1]!;
       const forwardNs = Math.floor(
         doubles[(at >> 1) + 1]! - referenceNs - (offsetNs + rate * referenceNs) + 0.5,

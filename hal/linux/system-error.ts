@@ -24,10 +24,11 @@ const REMEDIES: Record<string, string> = {
 };
 
 /** Gives the capability to one run, unlike setcap, which would give it to every Node program. */
-export function capabilityRemedy(capability: Capability): string {
+export function capabilityRemedy(capability: Capability, ...alongWith: Capability[]): string {
+  const all = [capability, ...alongWith].map((each) => `+${each}`).join();
   return (
     `it takes CAP_${capability.toUpperCase()}; run as root, or put this before the command: sudo -E setpriv ` +
-    `--reuid=$(id -u) --regid=$(id -g) --init-groups --inh-caps=+${capability} --ambient-caps=+${capability} env PATH="$PATH"`
+    `--reuid=$(id -u) --regid=$(id -g) --init-groups --inh-caps=${all} --ambient-caps=${all} env PATH="$PATH"`
   );
 }
 

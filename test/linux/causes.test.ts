@@ -44,7 +44,7 @@ describe.skipIf(lacksNamespaces())('probe on a faulty or changing network (needs
     expect(probe.stderr).toContain('127.0.0.1 answers ping, so it is up, but it does not answer IPMP');
   });
 
-  it.each([[[]], [['--udp']]])(
+  it.each(process.env.HOPSTAMP_TEST_ALL ? [[[]], [['--udp']]] : [[[]]])(
     'carries on when its address and route change, and a route appears, with %j',
     async (flags) => {
       const net = new TestNetwork(onTestFinished);

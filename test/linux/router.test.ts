@@ -9,6 +9,7 @@ import { type TestHost, TestNetwork, lacksNamespaces, row } from '../support/bas
 import { jsonLines, lacks, start, until } from '../support/base/programs';
 import { configFile, finished, probeFrom, startNode, summaryOf } from '../support/ipmp/linux-hosts';
 
+const ALL = Boolean(process.env.HOPSTAMP_TEST_ALL);
 const SERVER = '10.9.9.9';
 const stamps = ['receive', 'transmit'];
 const interfaces = ['west', 'east', 'south'].map((name) => ({ name, stamps }));
@@ -58,6 +59,15 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
       await until(() => isUp(router, 'east') && isUp(server, 'west'));
       router.ip(`route add ${SERVER} via 10.0.2.2 metric 10`);
     });
+    router.sysctl('net/ipv4/conf/all/ignore_routes_with_linkdown', 1);
+    await change(async () => {
+      server.ip('link set west down');
+      await until(() => router.ip(`route show ${SERVER}`).includes('dead'));
+    });
+    await change(async () => {
+      server.ip('link set west up');
+      await until(() => isUp(router, 'east') && isUp(server, 'west'));
+    });
     await change(() => {
       server.ip('address add 10.0.4.2/24 dev west', 'route replace 10.0.1.0/24 via 10.0.4.1');
       router.ip('address del 10.0.2.1/24 dev east', 'address add 10.0.4.1/24 dev east');
@@ -70,7 +80,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     });
     // Another program switches the kernel's forwarding over and back, over and over.
     await change(async () => {
-      const flip = `for i in $(seq 50); do echo ${1 - forwarding} >$0; sleep 0.00$i; echo ${forwarding} >$0; done`;
+      const flip = `for i in $(seq ${ALL ? 50 : 10}); do echo ${1 - forwarding} >$0; sleep 0.00$i; echo ${forwarding} >$0; done`;
       await finished(router.command('bash', ['-c', flip, '/proc/sys/net/ipv4/ip_forward']));
       const after = Date.now();
       const answered = () =>
@@ -90,7 +100,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     const exits = probes
       .map(({ hops }) => hops[1]?.address)
       .filter((address) => /^10\.0\.[2-5]\.1$/.test(address));
-    expect(exits.join(' ')).toMatch(/2\.1 .*3\.1 .*2\.1 .*4\.1 .*3\.1 .*5\.1/);
+    expect(exits.join(' ')).toMatch(/2\.1 .*3\.1 .*2\.1 .*3\.1 .*2\.1 .*4\.1 .*3\.1 .*5\.1/);
 
     await source.stop('SIGTERM');
     await sink.exited;
@@ -101,6 +111,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     expect(jsonLines(node.stdout).map(({ text }) => text)).toEqual(
       expect.arrayContaining([
         'east is down',
+        'east has no carrier',
         'east no longer has the address 10.0.2.1/24',
         'east now has the address 10.0.4.1/24',
         'east was removed',
@@ -109,7 +120,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     );
   });
 
-  it('obeys refusals, policy rules and a large table by itself', async () => {
+  it.runIf(ALL)('obeys refusals, policy rules and a large table by itself', async () => {
     const { client, router, server } = twoWays();
     const many = Array.from(
       { length: 20_000 },
@@ -199,7 +210,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
       none: 'Network is unreachable',
     };
     const outcomes = new Set();
-    for (let round = 0; round < 12; round++) {
+    for (let round = 0; round < (ALL ? 40 : 8); round++) {
       tryAll([
         'rule flush',
         'rule add priority 99 table main',
@@ -285,7 +296,12 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     'says what it cannot honour, in --check and at the start alike (needs nft)',
     async () => {
       const { router } = twoWays();
-      router.ip('link set west mtu 9000', 'rule add fwmark 1 table 7', 'link set east down');
+      router.ip(
+        'link set west mtu 9000',
+        'link set east mtu 1400',
+        'rule add fwmark 1 table 7',
+        'link set east down',
+      );
       router.ip('route add 10.7.0.0/16 via inet6 fe80::1 dev west');
       router.sysctl('net/ipv4/conf/west/rp_filter', 1);
       router.must(
@@ -302,6 +318,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
       ]);
       for (const words of [
         'MTU of 9000',
+        'MTUs differ',
         'firewall mark',
         'east is down',
         '10.7.0.0/16',

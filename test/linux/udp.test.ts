@@ -106,7 +106,7 @@ describe.skipIf(lacksNamespaces())('IPMP in UDP (needs root and the addon)', () 
     },
   );
 
-  it.each([0, 1])(
+  it.each(process.env.HOPSTAMP_TEST_ALL ? [0, 1] : [1])(
     'lists equal-cost paths and counts no route change, with ip_forward=%i',
     async (forwarding) => {
       const net = new TestNetwork(onTestFinished);

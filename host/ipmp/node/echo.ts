@@ -49,6 +49,7 @@ export class Echo {
     private readonly config: NodeConfig,
     private readonly view: NetworkView,
     private readonly loop: PacketLoop,
+    private readonly warn: (text: string) => void,
   ) {
     this.followAddresses();
     view.onChange((_, before) => view.now !== before && this.followAddresses());
@@ -122,6 +123,10 @@ export class Echo {
       this.cards.delete(address);
     }
     for (const { address } of this.view.now.addresses) this.cardFor(address | 0);
+    if (this.view.now.addresses.length > MOST_ADDRESSES)
+      this.warn(
+        `the node answers at only the first ${MOST_ADDRESSES} of this machine's addresses; probe one of those`,
+      );
   }
 
   private echo(data: Buffer, start: number, length: number, arrival: Arrival): void {

@@ -80,7 +80,7 @@ export class LinuxNode {
     private readonly unlock: () => void,
   ) {
     this.view = new NetworkView(onChange);
-    this.echo = new Echo(config, this.view, this.loop);
+    this.echo = new Echo(config, this.view, this.loop, onWarning);
     this.responder = new InfoResponder(config, clock, (request, done) => done(this.factsFor(request)));
     if (config.udp) this.listenInUdp(config.udp.port);
     try {

@@ -73,6 +73,8 @@ class HostWays {
   private readonly kernel = new KernelNetwork();
   /** By the NIC whose times they take, or by "" for the kernel's. */
   private readonly rawPorts = new Map<string, IpPort>();
+  /** The interface that each way left by when it was last moved. */
+  private readonly exits = new Map<HostWay, number>();
   private readonly deviceIndex: number;
 
   constructor(
@@ -84,8 +86,10 @@ class HostWays {
       for (const way of this.ways) {
         const { source, index } = this.routeTo(way.settings.target);
         // With no route, the last address stands, and replies to it are still taken.
-        if (source !== NO_SOURCE)
-          way.moveTo(source, way.settings.udp ? way.port : this.rawPort(way.settings, index));
+        if (source === NO_SOURCE || (source === way.settings.source && index === this.exits.get(way)))
+          continue;
+        this.exits.set(way, index);
+        way.moveTo(source, way.settings.udp ? way.port : this.rawPort(way.settings, index));
       }
     });
   }

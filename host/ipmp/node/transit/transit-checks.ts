@@ -41,7 +41,7 @@ function checkKernelTransit(config: NodeConfig, names: string[], { faults, warni
       `${since}, and it does not use "routes"; add them with \`ip route\` and remove the key, or ${turnOff}`,
     );
   if (!mayAdminister())
-    faults.push(`${since}, and the node cannot stamp there: ${capabilityRemedy('net_admin')}`);
+    faults.push(`${since}, and the node cannot stamp there: ${capabilityRemedy('net_admin', 'net_raw')}`);
   if (config.rules.length > 0)
     warnings.push(
       `${since}, so "rules" apply only to probes; filter other traffic with nftables, or ${turnOff}`,
@@ -73,6 +73,15 @@ function checkOwnTransit(
         `the node does not apply the strict rp_filter of ${name} to what it forwards; ${LET_KERNEL_FORWARD}`,
       );
   }
+  const mtus = new Set(
+    config.interfaces
+      .flatMap(({ name }) => view.link(name)?.mtu ?? [])
+      .map((mtu) => Math.min(mtu, PACKET_BYTES)),
+  );
+  if (mtus.size > 1)
+    warnings.push(
+      `the interfaces' MTUs differ, and the node drops packets that it would have to fragment; ${LET_KERNEL_FORWARD}`,
+    );
   const stray = config.routes?.find((route) => exitOf(route, config, view) === undefined);
   // An interface that has no address yet may be about to get the one that is missing.
   const allHaveAddresses = config.interfaces.every(({ name }) => view.addressesOf(name).length > 0);

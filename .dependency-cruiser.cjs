@@ -4,7 +4,7 @@ const HOST_LAYERS = {
   compiler: ['base'],
   twamp: ['base'],
   passive: ['base'],
-  ipmp: ['base', 'passive/boards/board-export'],
+  ipmp: ['base', 'passive/boards/board-export', 'passive/boards/metered-board'],
   boards: ['base', 'compiler', 'ipmp'],
   lab: ['base', 'compiler', 'twamp', 'passive', 'ipmp', 'boards'],
   api: ['base', 'compiler', 'twamp', 'passive', 'ipmp', 'boards', 'lab'],

@@ -4,6 +4,7 @@ import type { BoardHal, Port } from '../hal/board';
 import type { Clock } from '../hal/clock';
 import type { Nic } from '../hal/nic';
 import type { SlipSerial } from '../hal/serial';
+import { openControl } from './control-input';
 import {
   acceptMessage,
   answerMessage,
@@ -56,7 +57,6 @@ import {
   HELLO_CAPABILITIES,
   HELLO_CLOCK_BITS,
   HELLO_CONFIG_CRC,
-  HELLO_CONTROL_BAUD,
   HELLO_PORTS,
   HELLO_WANDER_PPM,
   MESSAGE_BODY,
@@ -67,7 +67,6 @@ import {
   MESSAGE_SEND_PACKET,
   MESSAGE_TRIAL_CONFIGURATION,
   MESSAGE_TRIAL_PACKET,
-  NEEDS_PIECES,
 } from './wire/control';
 import { DROP_RECEIVE_OVERFLOW, DROP_SEND_FAILED } from './wire/counters';
 import { LOCATION_INTERNAL, LOCATION_TRANSMIT } from './wire/ipmp2003';
@@ -197,13 +196,11 @@ export function startLineCard(board: BoardHal): void {
   hello[HELLO_BOOT_ID + 1] = hal.bootId[1];
   hello[HELLO_CLOCK_BITS] = hal.clock.resolutionBits;
   hello[HELLO_WANDER_PPM] = Math.ceil(hal.clock.wanderPpm);
-  hello[HELLO_CONTROL_BAUD] = Math.ceil(hal.control.baud / 100);
   readClock();
   boot();
   // No line is open yet, so twice makes this moment their anchor.
   noteIdle();
   noteIdle();
-  if (hal.control.needsPieces) hello[HELLO_CAPABILITIES] = hello[HELLO_CAPABILITIES]! | NEEDS_PIECES;
   for (let index = 0; index < hal.ports.length; index++) {
     const port = hal.ports[index]!;
     if (isNic(port)) openNic(port, index);
@@ -214,5 +211,5 @@ export function startLineCard(board: BoardHal): void {
     hal.pulse.open({ time: time, heard: notePulse, waitMs: pulseWaitMs });
   }
   restoreStored();
-  hal.control.open({ input: input, received: onControlBytes });
+  openControl(hal.control, hello, { input: input, received: onControlBytes });
 }

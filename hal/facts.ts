@@ -3,6 +3,7 @@
 export interface BoardFacts {
   control: { device: string; baud: number };
   clock: { resolutionBits: number; wanderPpm: number; settleSeconds: number };
+  watchdogSeconds: number;
 }
 
 export interface SendFacts {
@@ -23,6 +24,10 @@ export interface UartFacts {
   hiddenSeconds: number;
   /** The most that a write leaves waiting to be sent. */
   backlogBytes: number;
+  /** The size of the runtime's queue of input. */
+  queueBytes: number;
+  /** A buffer ahead of that queue, which the line can outrun, and which overflows with no sign. */
+  ring?: { bytes: number; bytesPerSecond: number } | undefined;
   /** How often the runtime is asked whether all is quiet. */
   idleSeconds: number;
   send: SendFacts;
@@ -36,5 +41,6 @@ export interface SpiFacts {
   mosi: string;
   cs: string;
   int: string;
+  reset?: string | undefined;
   send: SendFacts;
 }

@@ -11,7 +11,7 @@ export interface SerialHost {
 export interface Serial<Host = SerialHost> {
   /** The bit rate where a UART paces the bytes (8N1). 0 for USB and pseudo-terminals, which ignore theirs. */
   readonly baud: number;
-  /** On a control link: the runtime loses input that queues up, and the driver acknowledges each piece of it. */
+  /** On a control link: the runtime loses input that queues up, so a long message has to come in pieces. */
   readonly needsPieces?: boolean;
   readonly open: (host: Host) => void;
   /** Writes the first `length` bytes, all or none. The caller reuses the buffer afterwards. */

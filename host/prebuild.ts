@@ -1,36 +1,40 @@
-// The last step of `npm run build`: checks the subset, writes the schemas and the bundles that the host runs and, where there is a
-// cross-compiler, compiles the usual cores. With --all, as for the package, it compiles every one.
+// The last step of `npm run build`: checks the subset, writes the schemas and the bundles that the host runs and,
+// where there is a cross-compiler, compiles the usual firmware. With --all, as for the package, it compiles enough
+// for any build to be made without one.
 import { chmodSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { COMPILED_SLIP_PORTS, DEFAULT_FEATURES, FEATURES, MTUS, coreFor } from './boards/firmware-build';
-import type { Feature } from './boards/firmware-build';
 import { HopstampError } from './base/errors';
-import { packageRoot } from './base/package-root';
 import { HOST_BUNDLES, bundlePath } from './base/firmware/built-firmware';
-import { bundleFirmware, readCoreWith } from './compiler/bundle';
-import { writeSchemas } from './schemas';
-import type { Settings } from './compiler/subset/front-end';
+import { packageRoot } from './base/package-root';
+import { CHIP_FAMILIES } from './boards/board-file';
+import { COMPILED_SLIP_PORTS, DEFAULT_FEATURES, FEATURES, MTUS, coreFor, planeFor } from './boards/features';
+import { bundleFirmware } from './compiler/bundle';
 import { COMPILER, hasCompiler } from './compiler/thumb/compile';
-import { thumbImage } from './compiler/thumb/images';
+import { forgetOldImages, readProgram, thumbImage } from './compiler/thumb/images';
+import { writeSchemas } from './schemas';
 
-function boardCores(all: boolean): Settings[] {
-  if (!all) return [coreFor(DEFAULT_FEATURES, MTUS[0], COMPILED_SLIP_PORTS)];
-  const choices = FEATURES.reduce<Feature[][]>(
-    (sets, each) => sets.flatMap((set) => [set, [...set, each]]),
-    [[]],
-  );
-  return choices.flatMap((features) => MTUS.map((mtu) => coreFor(features, mtu, COMPILED_SLIP_PORTS)));
+function compileImages(all: boolean): void {
+  forgetOldImages();
+  thumbImage({});
+  for (const features of all ? [DEFAULT_FEATURES, FEATURES] : [DEFAULT_FEATURES]) {
+    for (const mtu of all ? MTUS : [MTUS[0]]) {
+      if (all) thumbImage(coreFor(features, mtu, COMPILED_SLIP_PORTS));
+      for (const chip of CHIP_FAMILIES)
+        for (const hasEthernet of all ? [false, true] : [false])
+          thumbImage(planeFor(features, mtu, chip, hasEthernet), chip);
+    }
+  }
 }
 
 try {
+  const core = readProgram({});
   for (const [name, entry] of Object.entries(HOST_BUNDLES)) {
     mkdirSync(dirname(bundlePath(name)), { recursive: true });
-    writeFileSync(bundlePath(name), bundleFirmware({ entry }));
+    writeFileSync(bundlePath(name), bundleFirmware({ entry, core }));
   }
   writeSchemas();
   const all = process.argv.includes('--all');
-  if (hasCompiler())
-    for (const settings of [{}, ...boardCores(all)]) thumbImage(readCoreWith(settings), { keep: true });
+  if (hasCompiler()) compileImages(all);
   else if (all)
     console.error(`${COMPILER} is not on the PATH, so this package will carry no compiled firmware`);
   chmodSync(join(packageRoot, 'dist/host/cli/main.js'), 0o755);

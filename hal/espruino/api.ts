@@ -10,6 +10,8 @@ export interface EspruinoSerial {
   setup(baud: number, options: object): void;
   on(event: 'data', listener: (text: string) => void): void;
   write(bytes: Uint8Array): void;
+  /** Queues bytes as if they had been received. */
+  inject(bytes: Uint8Array): void;
 }
 
 export interface EspruinoSpi {
@@ -20,6 +22,7 @@ export interface EspruinoSpi {
 
 export interface EspruinoUtilities {
   on(event: 'errorFlag', listener: (flags: string[]) => void): void;
+  on(event: 'kill', listener: () => void): void;
   getErrorFlags(): string[];
   getRTCPrescaler?: (calibrate: boolean) => number;
   setConsole(device: string | null, options: { force: boolean }): void;
@@ -30,7 +33,7 @@ export interface EspruinoUtilities {
 
 export interface EspruinoStorage {
   read(name: string): string | undefined;
-  write(name: string, bytes: Uint8Array): void;
+  write: (name: string, bytes: Uint8Array) => void;
 }
 
 export type SetWatch = (

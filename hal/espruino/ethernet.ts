@@ -19,6 +19,7 @@ export function w5500Port(facts: SpiFacts): Nic {
   const select = Pin(facts.cs);
   const interrupt = Pin(facts.int);
   select.write(true);
+  if (facts.reset) Pin(facts.reset).write(true);
   interrupt.mode('input_pullup');
   spi.setup({ sck: facts.sck, miso: facts.miso, mosi: facts.mosi, baud: facts.baud, mode: 0 });
   return w5500Nic({

@@ -1,15 +1,18 @@
 import type { SerialHost } from '../serial';
 import type { EspruinoSerial } from './api';
-import { stopWatching, watching } from './start-bits';
 
-/** Espruino hands over at most 64 bytes at a time, as a string, which a typed array can take as it is. */
-export function listenTo(serial: EspruinoSerial, host: SerialHost): void {
+/** Input comes as a string, which a typed array can take as it is. Some releases join it to any length. */
+export function listenTo(serial: EspruinoSerial, host: SerialHost, first?: (length: number) => void): void {
   const input = host.input;
   const received = host.received;
+  const room = input.length;
   serial.on('data', (text) => {
-    if (watching) stopWatching();
-    input.set(text as unknown as number[]);
-    received(text.length);
+    if (first) first(text.length);
+    for (let at = 0; at < text.length; at += room) {
+      const piece = text.slice(at, at + room);
+      input.set(piece as unknown as number[]);
+      received(piece.length);
+    }
   });
 }
 

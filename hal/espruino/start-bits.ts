@@ -7,9 +7,9 @@ declare function clearWatch(id: number): void;
 
 const startBitPins: { pin: EspruinoPin; listener: (event: { time: number }) => void }[] = [];
 const startBitWatches: number[] = [];
-/** Test this and call `stopWatching` ahead of any work. */
 export let watching = false;
 
+/** Call ahead of any work. */
 export function stopWatching(): void {
   watching = false;
   while (startBitWatches.length > 0) clearWatch(startBitWatches.pop()!);

@@ -24,6 +24,10 @@ export function w5500Port(facts: SpiFacts): Nic {
   });
   pinMode(select, OUTPUT);
   digitalWrite(select, 1);
+  if (facts.reset) {
+    pinMode(numberOf(facts.reset), OUTPUT);
+    digitalWrite(numberOf(facts.reset), 1);
+  }
   pinMode(interrupt, INPUT_PULLUP);
   return w5500Nic({
     now: secondsUp,

@@ -36,15 +36,6 @@ function macAt(at: number): Uint8Array {
   return macs.subarray(at, at + MAC_BYTES);
 }
 
-function arpTicks(seconds: number): number {
-  return Math.floor(seconds * ARP_TICKS_PER_SECOND);
-}
-
-function macFor(high: number, low: number, seconds: number): Uint8Array | undefined {
-  const at = arpFind(0, high, low, arpTicks(seconds));
-  return at === NO_MAC ? undefined : macAt(at);
-}
-
 /** An interpreted board has one of these at most. */
 export function w5500Nic(bus: W5500Bus): Nic {
   const chip = w5500Chip(bus);
@@ -67,6 +58,13 @@ export function w5500Nic(bus: W5500Bus): Nic {
   let heldLow = 0;
   let heldAt = 0;
 
+  // The clock may hold the date, which is more than ARP's 32 bits do.
+  const startedAt = bus.now();
+  const arpTicks = (seconds: number): number => Math.floor((seconds - startedAt) * ARP_TICKS_PER_SECOND);
+  const macFor = (high: number, low: number, seconds: number): Uint8Array | undefined => {
+    const at = arpFind(0, high, low, arpTicks(seconds));
+    return at === NO_MAC ? undefined : macAt(at);
+  };
   const reportLink = (): void => host.linkIs?.(isUp && chip.hasLink());
   const restart = (): void => {
     lookedFrom = bus.now();

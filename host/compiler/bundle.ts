@@ -4,24 +4,16 @@ import ts from 'typescript';
 import { packageRoot } from '../base/package-root';
 import { emitJavaScript } from './emit-javascript';
 import { inlineHelpers } from './inline';
-import {
-  checkNamesAreUnique,
-  exportedNames,
-  hasModifier,
-  isSubsetFile,
-  loadModules,
-  refuse,
-} from './modules';
+import { checkNamesAreUnique, exportedNames, hasModifier, loadModules, pathOf, refuse } from './modules';
 import type { Entry } from './modules';
 import { shrink } from './shrink';
 import { readCore } from './subset/front-end';
-import type { Settings } from './subset/front-end';
 import type { Program } from './subset/program';
 
 export interface BundleOptions {
   /** The start-up file. Its exports become properties of the global `hopstamp`. */
   entry: Entry;
-  /** The core, as `readCoreWith` gave it. By default it is read with no settings changed. */
+  /** The core, where it has been read already. By default it is read with no settings changed. */
   core?: Program;
   /** Files whose exported functions stand in for those of the same name in firmware/core/bytes.ts. */
   builtins?: readonly string[];
@@ -64,10 +56,7 @@ function checkImportsFromCore(statement: ts.ImportDeclaration, program: Program)
   for (const { name } of names && 'elements' in names ? names.elements : []) {
     // The range check and the compiled core know only the entry points.
     if (program.functions.has(name.text) && !program.exported.includes(name.text)) {
-      refuse(
-        statement,
-        `"${name.text}" is inside the core; export it from firmware/core/index.ts to call it`,
-      );
+      refuse(statement, `"${name.text}" is inside the core; export it from the index.ts there to call it`);
     }
   }
 }
@@ -84,10 +73,6 @@ function linkOutsideSubset(files: readonly ts.SourceFile[], program: Program): s
   return ts.transpileModule(parts.join('\n'), { compilerOptions }).outputText;
 }
 
-export function readCoreWith(settings: Settings): Program {
-  return readCore(loadModules(['firmware/core/index.ts']), settings);
-}
-
 export function bundleFirmware(options: BundleOptions): string {
   const builtinPaths = (options.builtins ?? []).map((path) => resolve(packageRoot, path));
   const files = loadModules([...builtinPaths, options.entry]);
@@ -100,7 +85,7 @@ export function bundleFirmware(options: BundleOptions): string {
     'var hopstamp=(function(){',
     options.emitCore?.(program) ?? emitJavaScript(inlineHelpers(program, replaced), replaced),
     linkOutsideSubset(
-      files.filter((file) => !isSubsetFile(file)),
+      files.filter((file) => !program.files.includes(pathOf(file))),
       program,
     ),
     `return{${exports.join(',')}};})();`,

@@ -5,19 +5,22 @@ import ts from 'typescript';
 import { HopstampError } from '../base/errors';
 import { packageRoot } from '../base/package-root';
 
+export function pathOf(file: ts.SourceFile): string {
+  const path = relative(packageRoot, file.fileName);
+  return path.startsWith('..') ? file.fileName : path.replaceAll(sep, '/');
+}
+
 export function placeOf(node: ts.Node): string {
   const file = node.getSourceFile();
-  const { line } = file.getLineAndCharacterOfPosition(node.getStart());
-  const path = relative(packageRoot, file.fileName);
-  return `${path.startsWith('..') ? file.fileName : path.replaceAll(sep, '/')}:${line + 1}`;
+  return `${pathOf(file)}:${file.getLineAndCharacterOfPosition(node.getStart()).line + 1}`;
 }
 
 export function refuse(where: ts.Node | string, reason: string): never {
   throw new HopstampError(`${typeof where === 'string' ? where : placeOf(where)}: ${reason}`);
 }
 
-/** The per-packet core: the files that must keep to the subset. */
-export function isSubsetFile(file: ts.SourceFile): boolean {
+/** The per-packet core, which also runs interpreted. */
+export function isCoreFile(file: ts.SourceFile): boolean {
   return /[\\/]firmware[\\/](core[\\/]|wire[\\/]|settings\.ts$)/.test(file.fileName);
 }
 

@@ -14,7 +14,9 @@ import type { ProbeOptions } from '../ipmp/probe/options';
 import { ProbeRun } from '../ipmp/probe/probe-run';
 import type { ProbeHooks } from '../ipmp/probe/probe-run';
 import type { ProbeResult, ProbeSummary } from '../ipmp/probe/results';
-import { DEFAULT_TOPOLOGY, PROBE_HOST, topologySchema } from './topology';
+import { emulateBoards, unusedKeys } from './emulated-lab';
+import type { EmulatedBoard } from './emulated/emulated-board';
+import { PROBE_HOST, defaultTopology, topologySchema } from './topology';
 import type { Topology, TopologyInput } from './topology';
 import { TrueTimes } from './true-times';
 import { VirtualBoard } from './virtual-board';
@@ -23,13 +25,17 @@ import { attachmentsOf, firstSteps, wireBoard } from './wiring';
 export interface LabOptions extends SimulationOptions {
   /** How long the controller runs before the constructor returns. The default fills its window of samples. */
   settleSeconds?: number;
+  /** Every board runs this board's real build, on an emulated chip. With no topology there are three in a row. */
+  board?: string | undefined;
 }
+
+type BoardOf<Options> = Options extends { board: string } ? EmulatedBoard : VirtualBoard;
 
 /** `target` is a board's name or an address. */
 export type LabProbeOptions = Partial<Omit<ProbeOptions, 'source' | 'protocols'>>;
 
 /** Virtual boards, the real controller and the real probe, in simulated time. */
-export class Lab {
+export class Lab<Options extends LabOptions = LabOptions> {
   readonly simulation: Simulation;
   readonly controller: Controller;
   /** In the order of the topology's. */
@@ -42,24 +48,27 @@ export class Lab {
   readonly gps: MockGps | undefined;
   /** The last 1,000 things that the controller reported. */
   readonly events: BoardEvent[] = [];
+  /** What the topology asks for that this lab does not do. */
+  readonly warnings: string[] = [];
   private readonly topology: Topology;
-  private readonly boards = new Map<string, VirtualBoard>();
+  private readonly boards = new Map<string, VirtualBoard | EmulatedBoard>();
   private readonly trueTimes: TrueTimes;
   private onHostPacket: ((packet: Uint8Array, atUs: number) => void) | undefined;
 
-  constructor(input: TopologyInput = DEFAULT_TOPOLOGY, { settleSeconds = 35, ...options }: LabOptions = {}) {
-    const topology = (this.topology = validate(topologySchema, input, () => 'topology'));
+  constructor(input?: TopologyInput, labOptions?: Options) {
+    const { settleSeconds = 35, board: emulated, ...options }: LabOptions = labOptions ?? {};
+    const topology = (this.topology = validate(
+      topologySchema,
+      input ?? defaultTopology(emulated),
+      () => 'topology',
+    ));
     const simulation = (this.simulation = new Simulation(options));
     this.links = topology.links.map((link) => new MockLink(simulation, link));
     this.trueTimes = new TrueTimes(simulation, topology.protocols);
     const pulseWire = (this.pulseWire = topology.pulse && new PulseWire(simulation));
     if (topology.pulse?.from === GPS) this.gps = new MockGps(pulseWire!, topology.pulse.hostAheadUs);
-    for (const board of topology.boards) {
-      const ends = attachmentsOf(board.name, topology).map(({ link, side }) => this.links[link]![side]);
-      const serial = { ...board.serial, baud: board.baud ?? board.serial.baud };
-      this.boards.set(board.name, new VirtualBoard(simulation, ends, { ...board, serial, pulseWire }));
-      this.trueTimes.watch(this.board(board.name).nics);
-    }
+    if (emulated === undefined) this.addVirtualBoards();
+    else this.addEmulatedBoards(emulated);
     const { link, side, address } = attachmentsOf(PROBE_HOST, topology)[0]!;
     this.host = this.links[link]![side];
     this.hostAddress = address;
@@ -76,11 +85,11 @@ export class Lab {
     simulation.run(settleSeconds);
   }
 
-  board(name: string): VirtualBoard {
+  board(name: string): BoardOf<Options> {
     const board = this.boards.get(name);
     if (!board)
       throw new HopstampError(`the lab has no board "${name}"${didYouMean(name, [...this.boards.keys()])}`);
-    return board;
+    return board as BoardOf<Options>;
   }
 
   /** The address of a board's port that is nearest to the probing host. */
@@ -120,6 +129,29 @@ export class Lab {
         trueTimeUs: (record, id) => this.trueTimes.of(record, id),
       },
     );
+  }
+
+  private addVirtualBoards(): void {
+    const { topology, simulation, pulseWire } = this;
+    for (const board of topology.boards) {
+      const ends = attachmentsOf(board.name, topology).map(({ link, side }) => this.links[link]![side]);
+      const serial = { ...board.serial, baud: board.baud ?? board.serial.baud };
+      const virtual = new VirtualBoard(simulation, ends, { ...board, serial, pulseWire });
+      this.boards.set(board.name, virtual);
+      this.trueTimes.watch(virtual.nics);
+    }
+  }
+
+  private addEmulatedBoards(kind: string): void {
+    for (const [name, board] of emulateBoards(kind, this.topology, this)) {
+      this.boards.set(name, board);
+      this.trueTimes.watchPorts(board.ports);
+    }
+    const unused = unusedKeys(this.topology);
+    if (unused.length > 0)
+      this.warnings.push(
+        `an emulated board has its own clock and ports, so ${unused.join(', ')} had no effect`,
+      );
   }
 
   /** Returns what tells of each board's drops since now. The search for a loss makes TTLs run out on purpose. */

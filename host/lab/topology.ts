@@ -29,6 +29,7 @@ const impairmentFields = {
 const link = z.strictObject({
   from: nameField,
   to: nameField,
+  nic: z.enum(['slip', 'w5500']).optional().describe('For emulated boards: the kind of port at its ends'),
   mtu: mtuField,
   ...impairmentFields,
   forward: z.strictObject(impairmentFields).optional(),
@@ -127,6 +128,7 @@ export const topologySchema = z
       .describe("null: records name the boards' own addresses"),
     ...serviceFields,
     pulse: pulse.optional().describe('A wire that the boards share, which ties their clocks together'),
+    slipBaud: z.int().min(4800).max(2_000_000).optional().describe('For emulated boards; 115200 by default'),
     boards: z.array(board).min(1).max(16),
     hosts: z.array(host).max(8).default([]).describe('With --live: more hosts, each at the end of one link'),
     links: z.array(link).min(1).max(20).describe('Link n is 10.0.n.0/24, from .1 to .2, counting from 1'),
@@ -200,3 +202,21 @@ export const DEFAULT_TOPOLOGY: TopologyInput = {
     { from: 'core', to: 'far', delayUs: 500, jitterUs: 50, bitsPerSecond: 2e6, reverse: { load: 0.93 } },
   ],
 };
+
+/** For emulated boards: three in a row, with crystals as far off as crystals are, joined by bare wires. */
+const CHAIN_TOPOLOGY: TopologyInput = {
+  boards: [
+    { name: 'edge', clock: { driftPpm: 28, wanderPpm: 0.5 }, serial: usbSerial },
+    { name: 'core', clock: { driftPpm: -30, wanderPpm: 0.5 }, serial: usbSerial },
+    { name: 'far', clock: { driftPpm: 12, wanderPpm: 0.5 }, serial: usbSerial },
+  ],
+  links: [
+    { from: PROBE_HOST, to: 'edge' },
+    { from: 'edge', to: 'core' },
+    { from: 'core', to: 'far' },
+  ],
+};
+
+export function defaultTopology(emulatedBoard: string | undefined): TopologyInput {
+  return emulatedBoard === undefined ? DEFAULT_TOPOLOGY : CHAIN_TOPOLOGY;
+}

@@ -5,9 +5,10 @@ import type { MockNic } from '../../hal/mock/nic';
 import { dialectOf } from '../ipmp/messages/dialect';
 import type { Protocols } from '../ipmp/messages/dialect';
 import { readEcho } from '../ipmp/messages/echo-reader';
-import type { PathRecord } from '../ipmp/messages/echo-reader';
+import type { Echo, PathRecord } from '../ipmp/messages/echo-reader';
 import { outOfUdp } from '../ipmp/udp/datagrams';
 import { asBuffer } from '../base/net/bytes';
+import type { EmulatedPort } from './emulated/emulated-port';
 
 const MOST_RECORDS = 1 << 16;
 /** No probe is waited for longer than this. */
@@ -18,9 +19,9 @@ function keyOf({ address, location, stamp }: PathRecord, probe: number): string 
 }
 
 export class TrueTimes {
-  private newer = new Map<string, number>();
+  private newer = new Map<string, number | undefined>();
   private newerSinceUs = 0;
-  private older = new Map<string, number>();
+  private older = new Map<string, number | undefined>();
 
   constructor(
     private readonly clock: HostClock,
@@ -32,26 +33,52 @@ export class TrueTimes {
     let arrivedUs = 0;
     for (const nic of nics) {
       nic.onReceive = (atUs) => (arrivedUs = atUs);
-      nic.onSend = (packet) => {
-        const plain = outOfUdp(packet)?.plain({ protocol: this.protocols['2003'] }) ?? asBuffer(packet);
-        const dialect = dialectOf(plain[IP_PROTOCOL]!, this.protocols);
-        const echo = dialect && readEcho(plain, dialect);
-        if (typeof echo !== 'object') return;
-        for (const record of echo.records) {
-          if (this.of(record, echo.id) !== undefined) continue;
-          this.newer.set(
-            keyOf(record, echo.id),
-            record.location === 'receive' ? arrivedUs : this.clock.nowUs(),
-          );
-        }
-        if (this.newer.size <= MOST_RECORDS && this.clock.nowUs() - this.newerSinceUs <= KEEP_US) return;
-        [this.older, this.newer] = [this.newer, new Map<string, number>()];
-        this.newerSinceUs = this.clock.nowUs();
+      nic.onSend = (packet) =>
+        this.note(this.echoIn(packet), arrivedUs, this.clock.nowUs(), this.clock.nowUs());
+    }
+  }
+
+  /** The same for an emulated board, which queues packets. It cannot be seen when an internal stamp was made. */
+  watchPorts(ports: readonly EmulatedPort[]): void {
+    const arrivals = new Map<number, number>();
+    for (const port of ports) {
+      port.onArrival = (packet, _, lastBitUs) => arrivals.set(this.echoIn(packet)?.id ?? -1, lastBitUs);
+      port.onDeparture = (packet, firstBitUs) => {
+        const echo = this.echoIn(packet);
+        this.note(echo, echo && arrivals.get(echo.id), undefined, firstBitUs);
       };
     }
   }
 
   of(record: PathRecord, packetId: number): number | undefined {
     return this.newer.get(keyOf(record, packetId)) ?? this.older.get(keyOf(record, packetId));
+  }
+
+  private echoIn(packet: Uint8Array): Echo | undefined {
+    const plain = outOfUdp(packet)?.plain({ protocol: this.protocols['2003'] }) ?? asBuffer(packet);
+    const dialect = dialectOf(plain[IP_PROTOCOL]!, this.protocols);
+    const echo = dialect && readEcho(plain, dialect);
+    return typeof echo === 'object' ? echo : undefined;
+  }
+
+  private note(
+    echo: Echo | undefined,
+    receiveUs: number | undefined,
+    internalUs: number | undefined,
+    transmitUs: number,
+  ): void {
+    for (const record of echo?.records ?? []) {
+      const key = keyOf(record, echo!.id);
+      if (this.newer.has(key) || this.older.has(key)) continue;
+      const { location } = record;
+      this.newer.set(
+        key,
+        location === 'receive' ? receiveUs : location === 'internal' ? internalUs : transmitUs,
+      );
+    }
+    if (this.newer.size <= MOST_RECORDS && this.clock.nowUs() - this.newerSinceUs <= KEEP_US) return;
+    this.older = this.newer;
+    this.newer = new Map();
+    this.newerSinceUs = this.clock.nowUs();
   }
 }

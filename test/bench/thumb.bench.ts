@@ -1,9 +1,8 @@
 import { deepStrictEqual } from 'node:assert';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { COMPILED_SLIP_PORTS, DEFAULT_FEATURES, FEATURES, coreFor } from '../../host/boards/firmware-build';
+import { COMPILED_SLIP_PORTS, DEFAULT_FEATURES, FEATURES, coreFor } from '../../host/boards/features';
 import { ThumbMachine } from '../../host/lab/replay/thumb-machine';
-import { readCoreWith } from '../../host/compiler/bundle';
 import { COMPILER, compileThumb, hasCompiler } from '../../host/compiler/thumb/compile';
 import { thumbImage } from '../../host/compiler/thumb/images';
 import { benchBoard } from '../support/boards/bench-board';
@@ -42,7 +41,7 @@ function generated(features, packet: Buffer) {
   const board = benchBoard({}, { firmware, proxy: '10.255.0.1' });
   machine.cycles = 0;
   const bytes = board.pass(packet);
-  const { code } = thumbImage(readCoreWith(settingsWith(features)));
+  const { code } = thumbImage(settingsWith(features));
   return { cycles: machine.cycles, bytes, codeBytes: Buffer.byteLength(code, 'base64') };
 }
 

@@ -99,7 +99,7 @@ it.skipIf(!has('espruino'))('the W5500 driver answers ARP and ping on real Espru
   // The Linux build has no pins or SPI, so those two are stood in for.
   const lines = runScript(
     'espruino',
-    `${asEs5('w5500-model.ts')}
+    `${asEs5('../../../host/lab/emulated/w5500-model.ts')}
     var chip = w5500Model(function (frame) { print('sent ' + btoa(E.toString(frame))); });
     function transact(parts) {
       chip.select(true);

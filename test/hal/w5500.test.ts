@@ -4,7 +4,7 @@ import { Random } from '../../hal/mock/random';
 import { w5500Nic } from '../../hal/w5500/nic';
 import { BROADCAST, PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/boards/ethernet';
 import { address, hex, ipv4, udp } from '../support/base/packets';
-import { w5500Model } from '../support/boards/w5500-model';
+import { w5500Model } from '../../host/lab/emulated/w5500-model';
 
 const [OURS, PEER] = ['10.0.1.2', '10.0.1.1'];
 const MAC = macOf(OURS);

@@ -12,7 +12,7 @@ import { storedFor } from '../support/boards/bench-board';
 import { PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/boards/ethernet';
 import { KALUMA_NEEDS, hasKalumaImage, kalumaOnEmulator } from '../support/boards/kaluma-emulator';
 import { echo2003, ipv4 } from '../support/base/packets';
-import { w5500Model } from '../support/boards/w5500-model';
+import { w5500Model } from '../../host/lab/emulated/w5500-model';
 
 const [CS, INT] = [17, 21];
 

@@ -1,13 +1,16 @@
 // What `build` and `flash` share: the choice of firmware, and the account of what was built.
 import { InvalidArgumentError } from 'commander';
 import type { Command } from 'commander';
-import { readBoard } from '../../boards/board-file';
-import { DEFAULT_FEATURES, FEATURES, MTUS, buildFirmware } from '../../boards/firmware-build';
-import type { Feature, FirmwareBuild } from '../../boards/firmware-build';
+import { bestTier, readBoard } from '../../boards/board-file';
+import { buildFirmware } from '../../boards/firmware-build';
+import { DEFAULT_FEATURES, FEATURES, MTUS } from '../../boards/features';
+import type { FirmwareBuild } from '../../boards/firmware-build';
+import type { Feature } from '../../boards/features';
 import { describeNic } from '../../boards/nics';
 import { COMPILER } from '../../compiler/thumb/compile';
 import { integerFrom } from '../terminal/arguments';
 import { notice, warn } from '../terminal/output';
+import { TIER_TEXTS } from './tiers';
 
 export interface BuildFlags {
   board: string;
@@ -37,31 +40,54 @@ export function addBuildFlags(command: Command): Command {
     .requiredOption('--board <name>', 'one from "hopstamp boards", or a folder with a board.json')
     .option(
       '--nic <kind>',
-      "a port: slip, slip:UART or w5500; repeat it for each (default: SLIP on the board's UARTs)",
+      'a port: slip, slip:UART or w5500; give it once for each port, in order (default: as "hopstamp boards" lists)',
       (text: string, earlier?: string[]) => [...(earlier ?? []), text],
     )
     .option('--with <features>', `add any of ${optional.join(', ')}`, featureList)
     .option('--without <features>', `leave out ${DEFAULT_FEATURES.join(', ')}`, featureList)
     .option('--mtu <bytes>', `the largest packet: ${MTUS.join(' or ')}`, mtuChoice, MTUS[0])
     .option('--slip-baud <rate>', "the SLIP ports' bit rate", integerFrom(4800, 2_000_000), 115_200)
-    .option('--interpreted', 'keep the core as JavaScript, even where it can be compiled')
+    .option('--interpreted', 'keep the packet path in JavaScript, even where it can be compiled')
     .option('--json', 'print the result as JSON');
 }
 
-export function buildFrom(flags: BuildFlags): FirmwareBuild {
+export interface BuildResult extends FirmwareBuild {
+  warnings: string[];
+}
+
+function buildWarnings(
+  { board, tier, features, nics }: FirmwareBuild,
+  asked: readonly Feature[],
+  flags: BuildFlags,
+): string[] {
+  const extra = features.filter((each) => !asked.includes(each));
+  const ring = nics.flatMap((nic) => (nic.kind === 'slip' && nic.facts.ring) || [])[0];
+  return [
+    tier !== bestTier(board) &&
+      !flags.interpreted &&
+      `this build is interpreted, and stamps only to milliseconds; install ${COMPILER} to compile it`,
+    extra.length > 0 && `this build also has ${extra.join(', ')}; install ${COMPILER} to leave them out`,
+    ring &&
+      `the runtime on ${board.name} reads only ${ring.bytesPerSecond} bytes a second from a port, so frames are dropped above half that, and stamps can be a second off; use --slip-baud 19200 or less to avoid both`,
+  ].filter((text) => typeof text === 'string');
+}
+
+export function buildFrom(flags: BuildFlags): BuildResult {
   const board = readBoard(flags.board);
   const wanted = [...DEFAULT_FEATURES, ...(flags.with ?? [])];
+  const features = FEATURES.filter((each) => wanted.includes(each) && !flags.without?.includes(each));
   const build = buildFirmware(board, {
     nics: flags.nic ?? [],
-    features: FEATURES.filter((each) => wanted.includes(each) && !flags.without?.includes(each)),
+    features,
     mtu: flags.mtu,
     baud: flags.slipBaud,
     interpreted: flags.interpreted ?? false,
   });
-  if (build.codeBytes !== undefined || flags.interpreted) return build;
-  if (board.thumb) warn(`the core is interpreted, and far slower; install ${COMPILER} to compile it`);
-  else notice(`note: only Espruino's Cortex-M boards take a compiled core, so this one is interpreted`);
-  return build;
+  const warnings = buildWarnings(build, features, flags);
+  warnings.forEach(warn);
+  if (bestTier(board) === 'interpreted')
+    notice(`note: ${board.name} can only be interpreted, so it stamps to milliseconds, not microseconds`);
+  return { ...build, warnings };
 }
 
 export function buildLines(build: FirmwareBuild): string[] {
@@ -71,15 +97,16 @@ export function buildLines(build: FirmwareBuild): string[] {
   return [
     `board     ${board.title}`,
     ...nics.map((nic, index) => `port ${index}    ${describeNic(nic)}`),
+    ...(build.tier === 'interrupts' && board.pulse !== undefined ? [`pulse     on ${board.pulse}`] : []),
     `features  ${['2003', ...features].join(', ')}; MTU ${mtu}`,
-    `core      ${codeBytes === undefined ? 'interpreted' : `compiled, ${codeBytes} bytes of Thumb code`}`,
+    `core      ${TIER_TEXTS[build.tier]}${codeBytes === undefined ? '' : ` (${codeBytes} bytes of Thumb code)`}`,
     `program   ${share(source.length, board.budget.programBytes)}`,
     `memory    ${share(memoryBytes, board.budget.memoryBytes)}`,
   ];
 }
 
-export function buildSummary(build: FirmwareBuild): object {
-  const { board, source, nics, features, mtu, codeBytes, memoryBytes } = build;
+export function buildSummary(build: BuildResult): object {
+  const { tier, warnings, board, source, nics, features, mtu, codeBytes, memoryBytes } = build;
   const sizes = {
     programBytes: source.length,
     memoryBytes,
@@ -87,5 +114,14 @@ export function buildSummary(build: FirmwareBuild): object {
     budget: board.budget,
   };
   const core = codeBytes === undefined ? 'interpreted' : 'compiled';
-  return { board: board.name, ports: nics.map(({ kind }) => kind), features, mtu, core, ...sizes };
+  return {
+    board: board.name,
+    ports: nics.map(({ kind }) => kind),
+    features,
+    mtu,
+    core,
+    tier,
+    ...sizes,
+    warnings,
+  };
 }

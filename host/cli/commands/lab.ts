@@ -5,7 +5,7 @@ import { PacketRecorder } from '../../base/capture/packet-recorder';
 import { readJsonFile } from '../../base/config/json-file';
 import { Lab } from '../../lab/lab';
 import { LiveLab } from '../../lab/live-lab';
-import { DEFAULT_TOPOLOGY, topologySchema } from '../../lab/topology';
+import { defaultTopology, topologySchema } from '../../lab/topology';
 import type { Topology } from '../../lab/topology';
 import { SystemClock } from '../../base/clocks/system-clock';
 import { addExamples, integerFrom } from '../terminal/arguments';
@@ -17,6 +17,7 @@ import { describeCounters } from '../ipmp/service';
 
 interface LabFlags extends ProbeFlags {
   seed: number;
+  board?: string;
   printTopology?: boolean;
   live?: boolean;
   device: string;
@@ -48,7 +49,7 @@ async function runLive(lab: Lab, topology: Topology, flags: LabFlags): Promise<v
 }
 
 async function runLab(path: string | undefined, flags: LabFlags): Promise<void> {
-  const topology = path === undefined ? DEFAULT_TOPOLOGY : readJsonFile(path, topologySchema);
+  const topology = path === undefined ? defaultTopology(flags.board) : readJsonFile(path, topologySchema);
   if (flags.printTopology) {
     print(JSON.stringify({ format: 1, ...topology }, null, 2));
     return;
@@ -56,7 +57,7 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
   const inUdp = flags.udp === true || (flags.flows ?? 1) > 1;
   const udp = flags.destinationPort ? { port: flags.destinationPort } : {};
   const boards = topology.boards.map((board) => (inUdp ? { ...board, udp: board.udp ?? udp } : board));
-  const lab = new Lab({ ...topology, boards }, { seed: flags.seed });
+  const lab = new Lab({ ...topology, boards }, { seed: flags.seed, board: flags.board });
   if (flags.live) {
     await runLive(lab, topologySchema.parse(topology), flags);
     return;
@@ -69,7 +70,7 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
     const faults = lab.events.flatMap((event) =>
       event.type === 'up' ? [] : [`board ${event.board}: ${event.reason}`],
     );
-    return [{ ...summary, warnings: [...summary.warnings, ...new Set(faults)] }];
+    return [{ ...summary, warnings: [...summary.warnings, ...lab.warnings, ...new Set(faults)] }];
   });
   const options = { count: 100, intervalSeconds: 0.2, ...probeOptionsFrom(flags) };
   const run = lab.startProbe(options, { onProbe: printer.onProbe }, (port) => recorder?.around(port) ?? port);
@@ -88,6 +89,10 @@ export function define(command: Command): void {
   command
     .description('probe across virtual boards that run the built firmware, in simulated time')
     .argument('[topology]', 'a JSON topology file (default: three boards and a congested link)')
+    .option(
+      '--board <name>',
+      "run this board's real firmware, on emulated chips (default topology: three in a row)",
+    )
     .option('--seed <n>', 'the same seed gives the same run', integerFrom(0, 2 ** 32 - 1), 1)
     .option('--target <board>', "the board to probe, by name or address (default: the topology's)")
     .option('--print-topology', 'print the topology as a file to start from, and stop')
@@ -104,6 +109,7 @@ export function define(command: Command): void {
   addExamples(
     command,
     'lab',
+    'lab --board espruino-rp2040',
     'lab --print-topology > mine.json',
     'lab mine.json -c 500 --dialect 1998 --json',
     'lab --live',

@@ -7,11 +7,10 @@ import { clockSync } from '../../../hal/linux/clocks';
 import { withAnySocket } from '../../../hal/linux/interfaces';
 import { capabilityRemedy } from '../../../hal/linux/system-error';
 import { boardNames, readBoard } from '../../boards/board-file';
-import { COMPILED_SLIP_PORTS, DEFAULT_FEATURES, MTUS, coreFor } from '../../boards/firmware-build';
+import { DEFAULT_FEATURES, MTUS, planeFor } from '../../boards/features';
 import { LISTING_REMEDY, findSerialPorts } from '../../boards/serial-ports';
 import { serialError } from '../../base/net/serial-device';
 import { PROGRAMS } from '../../lab/replay/engines';
-import { readCoreWith } from '../../compiler/bundle';
 import { COMPILER } from '../../compiler/thumb/compile';
 import { thumbImage } from '../../compiler/thumb/images';
 
@@ -87,7 +86,7 @@ async function serialPorts(): Promise<Finding[]> {
 }
 
 function engines(): Finding[] {
-  const core = thumbImage(readCoreWith(coreFor(DEFAULT_FEATURES, MTUS[0], COMPILED_SLIP_PORTS)));
+  const core = thumbImage(planeFor(DEFAULT_FEATURES, MTUS[0], 'rp2040', false), 'rp2040');
   return [
     finding(
       'compiled core',

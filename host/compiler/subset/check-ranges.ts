@@ -1,16 +1,22 @@
 // Runs the core on ranges instead of values, for every possible input and buffer content. That shows that
-// no value leaves ±2²⁷ and that every loop ends, and finds the array accesses that need a bounds check.
+// no value of the core leaves ±2²⁷ and that every loop ends, and finds the array accesses that need a bounds check.
 import { refuse } from '../modules';
 import { MIRRORED, NEGATED, applyArithmetic, exactly, narrow, union, widen } from './intervals';
 import type { Interval } from './intervals';
 import { increaseOf } from './lower-function';
-import { isComparison } from './program';
+import { isComparison, isIntrinsic } from './program';
 import type { Access, CoreArray, CoreFunction, Expression, Program, Statement } from './program';
 
 /** JerryScript keeps integers up to this size in the value itself, and larger ones on its heap. */
 const LIMIT = 2 ** 27;
 const SHORT_LOOP_TURNS = 16;
 const BOOLEAN: Interval = { min: 0, max: 1 };
+const INT32: Interval = { min: -(2 ** 31), max: 2 ** 31 - 1 };
+const ELEMENTS = {
+  Uint8Array: { min: 0, max: 0xff },
+  Uint16Array: { min: 0, max: 0xffff },
+  Int32Array: INT32,
+};
 const ARGUMENT: Interval = { min: 0, max: 0xffff };
 
 /** What each variable may hold at one point; undefined where the point cannot be reached. */
@@ -138,6 +144,7 @@ class Call {
   }
 
   private withinLimit(range: Interval): Interval {
+    if (this.checker.wraps) return range.min < INT32.min || range.max > INT32.max ? INT32 : range;
     if (range.min < -LIMIT || range.max >= LIMIT) {
       refuse(
         this.place,
@@ -151,18 +158,24 @@ class Call {
     const array = this.arrays.get(access.array)!;
     const index = this.range(access.index, facts);
     if (index.min < 0 || index.max >= array.length) this.mayLeaveArray = access.mayLeaveArray = true;
-    return { min: 0, max: array.type === 'Uint8Array' ? 0xff : 0xffff };
+    return ELEMENTS[array.type];
   }
 
   private range(expression: Expression, facts: NonNullable<Facts>): Interval {
     switch (expression.kind) {
       case 'constant':
-        return this.withinLimit(exactly(Number(expression.value)));
+        return this.withinLimit(
+          exactly(this.checker.wraps ? Number(expression.value) | 0 : Number(expression.value)),
+        );
       case 'local':
         return facts.get(expression.name)!;
       case 'load':
         return this.access(expression, facts);
       case 'call': {
+        if (isIntrinsic(expression.name)) {
+          for (const each of expression.args) this.range(each, facts);
+          return INT32;
+        }
         const call = this.checker.call(
           expression.name,
           expression.args.map((each) =>
@@ -185,7 +198,7 @@ class Call {
         const [a, b] = [this.range(expression.left, facts), this.range(expression.right, facts)];
         if (operator.length === 2 && (b.min < 0 || b.max > 31))
           refuse(this.place, 'a shift must be by 0 to 31 bits');
-        if (operator === '*' && Math.min(a.min, b.min) < 0)
+        if (operator === '*' && !this.checker.wraps && Math.min(a.min, b.min) < 0)
           refuse(this.place, 'a negative factor could give -0, a float');
         return this.withinLimit(applyArithmetic(operator, a, b));
       }
@@ -201,7 +214,10 @@ class Call {
 class RangeChecker {
   private readonly results = new Map<string, Call>();
 
-  constructor(private readonly program: Program) {}
+  constructor(
+    private readonly program: Program,
+    readonly wraps: boolean,
+  ) {}
 
   call(name: string, args: readonly (Interval | CoreArray)[]): Call {
     const key = JSON.stringify([name, args]);
@@ -224,8 +240,9 @@ class RangeChecker {
   }
 }
 
-export function checkRanges(program: Program): void {
-  const checker = new RangeChecker(program);
+/** With `wraps`, the program only ever runs compiled, so its numbers have 32 bits and may wrap. */
+export function checkRanges(program: Program, wraps: boolean): void {
+  const checker = new RangeChecker(program, wraps);
   for (const name of program.exported) {
     const entry = program.functions.get(name);
     if (!entry) continue;

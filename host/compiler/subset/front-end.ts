@@ -1,13 +1,13 @@
 // The subset check: reads the core's files into a Program, or refuses them with file and line.
 import ts from 'typescript';
 import { HopstampError } from '../../base/errors';
-import { exportedNames, isSubsetFile, refuse } from '../modules';
+import { checkNamesAreUnique, exportedNames, hasModifier, isCoreFile, pathOf, refuse } from '../modules';
 import { checkRanges } from './check-ranges';
 import { lower, refuseSyntax } from './lower-expression';
 import type { Scope, Signature } from './lower-expression';
 import { lowerFunction, signatureOf } from './lower-function';
-import { arraysIn, expressionsIn } from './program';
-import type { Constant, CoreArray, CoreFunction, Program } from './program';
+import { ELEMENT_BYTES, arraysIn, expressionsIn, isIntrinsic } from './program';
+import type { ArrayType, Constant, CoreArray, CoreFunction, Program } from './program';
 
 /** Replacements for the constants in firmware/settings.ts. */
 export type Settings = Readonly<Record<string, Constant>>;
@@ -20,11 +20,35 @@ function constantIn(node: ts.Expression, scope: Scope): Constant {
 }
 
 function arrayIn(name: string, node: ts.NewExpression, scope: Scope): CoreArray {
-  const type = node.expression.getText();
-  if ((type !== 'Uint8Array' && type !== 'Uint16Array') || node.arguments?.length !== 1) {
+  const type = node.expression.getText() as ArrayType;
+  const isDriver = !isCoreFile(node.getSourceFile());
+  const [size, ...more] = node.arguments ?? [];
+  if (!(type in ELEMENT_BYTES) || (type === 'Int32Array' && !isDriver) || !size || more.length > 0)
     refuse(node, 'a buffer is new Uint8Array(length) or new Uint16Array(length)');
+  if (!isDriver || !ts.isPropertyAccessExpression(size) || size.name.text !== 'buffer')
+    return { name, type, length: Number(constantIn(size, scope)) };
+  // C lets any access overlap one of bytes, and no other two.
+  const viewed = scope.arrays.get(size.expression.getText());
+  if (viewed?.type !== 'Uint8Array' || viewed.length % ELEMENT_BYTES[type] !== 0)
+    refuse(node, 'a view is of a Uint8Array whose length it divides');
+  return { name, type, length: viewed.length / ELEMENT_BYTES[type], viewOf: viewed.name };
+}
+
+/** Joins each declared function to its definition, which must fit it. */
+function meetContracts(
+  declared: readonly ts.FunctionDeclaration[],
+  signatures: Map<string, Signature>,
+): void {
+  for (const declaration of declared) {
+    const name = declaration.name!.text;
+    const wanted = signatureOf(declaration);
+    const defined = isIntrinsic(name) ? wanted : signatures.get(name);
+    if (!defined) refuse(declaration, `"${name}" is not defined for this chip`);
+    const { returns, parameters } = defined;
+    if (returns !== wanted.returns || parameters.some(({ type }, i) => type !== wanted.parameters[i]?.type))
+      refuse(declaration, `"${name}" is defined with other types for this chip`);
+    signatures.set(name, { ...wanted, takes: parameters.length });
   }
-  return { name, type, length: Number(constantIn(node.arguments[0]!, scope)) };
 }
 
 /** The functions that `roots` reach, callees first. */
@@ -46,20 +70,25 @@ export function inCallOrder(
   return ordered;
 }
 
-export function readCore(modules: readonly ts.SourceFile[], settings: Settings = {}): Program {
-  const files = modules.filter(isSubsetFile);
+/** Reads files that all keep to the subset. Its entry points are what the files called index.ts export. */
+function readSubset(files: readonly ts.SourceFile[], settings: Settings): Program {
   const constants = new Map<string, Constant>();
   const arrays = new Map<string, CoreArray>();
   const signatures = new Map<string, Signature>();
   const scope: Scope = { constants, arrays, signatures, variables: new Map() };
-  const declarations: ts.FunctionDeclaration[] = [];
+  const definitions: ts.FunctionDeclaration[] = [];
+  const declared: ts.FunctionDeclaration[] = [];
   const unusedSettings = new Set(Object.keys(settings));
 
   for (const statement of files.flatMap((file) => [...file.statements])) {
     if (ts.isImportDeclaration(statement) || ts.isExportDeclaration(statement)) continue;
+    if (hasModifier(statement, ts.SyntaxKind.DeclareKeyword) && !isCoreFile(statement.getSourceFile())) {
+      if (ts.isFunctionDeclaration(statement)) declared.push(statement);
+      continue;
+    }
     if (ts.isFunctionDeclaration(statement) && statement.name) {
       signatures.set(statement.name.text, signatureOf(statement));
-      declarations.push(statement);
+      definitions.push(statement);
       continue;
     }
     if (!ts.isVariableStatement(statement)) refuseSyntax(statement);
@@ -75,17 +104,31 @@ export function readCore(modules: readonly ts.SourceFile[], settings: Settings =
     }
   }
   for (const name of unusedSettings) throw new HopstampError(`firmware/settings.ts has no setting ${name}`);
+  meetContracts(declared, signatures);
 
-  const all = new Map(declarations.map((each) => [each.name!.text, lowerFunction(each, scope)]));
+  const all = new Map(definitions.map((each) => [each.name!.text, lowerFunction(each, scope)]));
   const exported = files.filter((file) => file.fileName.endsWith('index.ts')).flatMap(exportedNames);
   const functions = inCallOrder(all, exported);
-  const used = new Set([...exported, ...[...functions.values()].flatMap(({ body }) => arraysIn(body))]);
+  const named = [...exported, ...[...functions.values()].flatMap(({ body }) => arraysIn(body))];
+  const used = new Set([...named, ...named.map((name) => arrays.get(name)?.viewOf)]);
   const program = {
     constants,
     arrays: new Map([...arrays].filter(([name]) => used.has(name))),
     functions,
     exported,
+    files: files.map(pathOf),
   };
-  checkRanges(program);
+  checkRanges(program, !files.every(isCoreFile));
   return program;
+}
+
+/** Reads the core's own files among `modules`. */
+export function readCore(modules: readonly ts.SourceFile[], settings: Settings = {}): Program {
+  return readSubset(modules.filter(isCoreFile), settings);
+}
+
+/** Reads the core together with the drivers around it, which may also use registers and 32-bit numbers. */
+export function readWithDrivers(modules: readonly ts.SourceFile[], settings: Settings = {}): Program {
+  checkNamesAreUnique(modules);
+  return readSubset(modules, settings);
 }

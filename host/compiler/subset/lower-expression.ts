@@ -2,12 +2,14 @@
 import ts from 'typescript';
 import { refuse } from '../modules';
 import { binary, choice, constant, not } from './fold';
-import { ARITHMETIC, isComparison } from './program';
+import { ARITHMETIC, hasCall, isComparison } from './program';
 import type { BinaryOperator, Constant, CoreArray, Expression, Parameter, ValueType } from './program';
 
 export interface Signature {
   parameters: Parameter[];
   returns: ValueType | 'void';
+  /** A contract's function may be defined without its last parameters. This is how many it has. */
+  takes?: number;
 }
 
 export interface Scope {
@@ -90,10 +92,12 @@ function lowerCall(node: ts.CallExpression, scope: Scope): Typed {
   const name = node.expression.getText();
   const signature =
     scope.signatures.get(name) ?? refuse(node, `the core never calls out, and "${name}" is outside it`);
-  if (node.arguments.length !== signature.parameters.length)
+  if (node.arguments.length !== signature.parameters.length && node.arguments.length !== signature.takes)
     refuse(node, `wrong number of arguments to "${name}"`);
-  const args = signature.parameters.map(({ type }, i) => lowerAs(type, node.arguments[i]!, scope));
-  return { type: signature.returns, value: { kind: 'call', name, args } };
+  const args = node.arguments.map((each, i) => lowerAs(signature.parameters[i]!.type, each, scope));
+  if (hasCall(args.slice(signature.takes ?? Infinity)))
+    refuse(node, `"${name}" ignores an argument on this chip, so that may not be a call`);
+  return { type: signature.returns, value: { kind: 'call', name, args: args.slice(0, signature.takes) } };
 }
 
 function lowerUnary(node: ts.PrefixUnaryExpression, scope: Scope): Typed {

@@ -1,7 +1,8 @@
 // The core, as the subset check understands it. Both back ends start from this.
 
 export type Constant = number | boolean;
-export type ArrayType = 'Uint8Array' | 'Uint16Array';
+export type ArrayType = 'Uint8Array' | 'Uint16Array' | 'Int32Array';
+export const ELEMENT_BYTES = { Uint8Array: 1, Uint16Array: 2, Int32Array: 4 } as const;
 export type ValueType = 'number' | 'boolean';
 
 export const ARITHMETIC = ['+', '-', '*', '&', '|', '^', '<<', '>>'] as const;
@@ -61,6 +62,8 @@ export interface CoreArray {
   name: string;
   type: ArrayType;
   length: number;
+  /** The array whose memory it shares. */
+  viewOf?: string;
 }
 
 export interface Program {
@@ -70,6 +73,15 @@ export interface Program {
   functions: Map<string, CoreFunction>;
   /** The functions and arrays that code outside the subset may use. */
   exported: string[];
+  /** The source files that it was read from, from the package's root. */
+  files: string[];
+}
+
+/** What hal/processor.ts declares. The C back end has their bodies. */
+export const INTRINSICS = ['readRegister', 'writeRegister', 'maskInterrupts', 'unmaskInterrupts'] as const;
+
+export function isIntrinsic(name: string): boolean {
+  return (INTRINSICS as readonly string[]).includes(name);
 }
 
 export function isComparison(operator: string): operator is Comparison {

@@ -26,7 +26,7 @@ export const COMPILER_FLAGS = [
 
 const LINKER_SCRIPT = `SECTIONS {
   .text 0 : { *(.text*) *(.rodata*) }
-  .bss ALIGN(8) : { *(.bss*) *(COMMON) }
+  .bss ALIGN(4) : { *(.bss*) *(COMMON) }
   memory_end = .;
   .moved : { *(.data*) *(.got*) }
   ASSERT(SIZEOF(.moved) == 0, "the code would need relocating")

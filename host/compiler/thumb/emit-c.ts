@@ -1,5 +1,5 @@
 // Writes the core as C with JavaScript's meaning: operands from left to right, and no index outside its buffer.
-// The range check has shown that every value fits an int, so the operators themselves need no help.
+// The range check has shown that every value of the core fits an int, and a driver's wrap, so the operators need no help.
 import { inlineHelpers } from '../inline';
 import type {
   Access,
@@ -10,9 +10,16 @@ import type {
   Program,
   Statement,
 } from '../subset/program';
-import { hasCall } from '../subset/program';
+import { INTRINSICS, hasCall, isIntrinsic } from '../subset/program';
 
-const ELEMENT_TYPES = { Uint8Array: 'u8', Uint16Array: 'u16' } as const;
+const ELEMENT_TYPES = { Uint8Array: 'u8', Uint16Array: 'u16', Int32Array: 'int' } as const;
+
+const INTRINSIC_BODIES: Record<(typeof INTRINSICS)[number], string> = {
+  readRegister: '(address) (*(volatile int *)(address))',
+  writeRegister: '(address, value) (*(volatile int *)(address) = (value))',
+  maskInterrupts: '() __asm volatile("cpsid i" ::: "memory")',
+  unmaskInterrupts: '() __asm volatile("cpsie i" ::: "memory")',
+};
 
 /** Prefixes keep the core's names clear of C's keywords and of the temporaries. */
 export const functionSymbol = (name: string): string => `f_${name}`;
@@ -92,7 +99,7 @@ class FunctionWriter {
   private expression(node: Expression): string {
     switch (node.kind) {
       case 'constant':
-        return `(${Number(node.value)})`;
+        return `(${Number(node.value) | 0})`;
       case 'local':
         return variable(node.name);
       case 'array':
@@ -163,6 +170,7 @@ export function emitC(source: Program): string {
   const program = inlineHelpers(source, []);
   const definitions = new Map<string, string>();
   const define = (name: string, unchecked: boolean): string => {
+    if (isIntrinsic(name)) return name;
     const symbol = `${unchecked ? 'inside_' : 'checked_'}${name}`;
     if (!definitions.has(symbol)) {
       const each = program.functions.get(name)!;
@@ -186,9 +194,11 @@ export function emitC(source: Program): string {
   return [
     'typedef unsigned char u8;',
     'typedef unsigned short u16;',
-    ...[...program.arrays.values()].map(
-      ({ name, type, length }) =>
-        `static ${ELEMENT_TYPES[type]} ${arraySymbol(name)}[${length}] __attribute__((used, aligned(8)));`,
+    ...INTRINSICS.map((name) => `#define ${name}${INTRINSIC_BODIES[name]}`),
+    ...[...program.arrays.values()].map(({ name, type, length, viewOf }) =>
+      viewOf === undefined
+        ? `static ${ELEMENT_TYPES[type]} ${arraySymbol(name)}[${length}] __attribute__((used, aligned(4)));`
+        : `#define ${arraySymbol(name)} ((${ELEMENT_TYPES[type]} *)${arraySymbol(viewOf)})`,
     ),
     ...definitions.values(),
     ...entries,

@@ -17,8 +17,8 @@ export class ThumbMachine {
   readonly globals = {
     atob: (text: string): Buffer => Buffer.from(text, 'base64'),
     E: {
-      toFlatString: (code: Buffer, { count }: { count: number }): object => {
-        this.chip.sram.fill(0, 0, code.length + count).set(code);
+      toFlatString: ({ count }: { count: number }): object => {
+        this.chip.sram.fill(0, 0, count);
         return this;
       },
       toArrayBuffer: (): ArrayBufferLike => this.chip.sram.buffer,

@@ -2,7 +2,8 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { boardNames, readBoard } from '../../../host/boards/board-file';
-import { FEATURES, buildFirmware } from '../../../host/boards/firmware-build';
+import { buildFirmware } from '../../../host/boards/firmware-build';
+import { FEATURES } from '../../../host/boards/features';
 import { SerialDevice, serialError } from '../../../host/base/net/serial-device';
 import { shrink } from '../../../host/compiler/shrink';
 import { hopstamp, jsonLines, lacks, scratch } from '../../support/base/programs';
@@ -14,14 +15,16 @@ function build(flags: string[], options = {}) {
   return { ...result, source: existsSync(output) ? readFileSync(output, 'utf8') : undefined };
 }
 
-it('lists the five boards', () => {
+it('lists the boards', () => {
   const [{ boards }] = jsonLines(hopstamp(['boards', '--json']).stdout);
   expect(boards.map(({ name }) => name)).toEqual([
     'esp32',
     'espruino-linux',
     'espruino-pico',
+    'espruino-rp2040',
     'espruino-wifi',
     'kaluma-pico',
+    'w5500-evb-pico',
   ]);
 });
 
@@ -41,7 +44,7 @@ it("keeps the Pico's two ports within 24 KB, and leaves out what was not asked f
 });
 
 it.skipIf(lacks('arm-none-eabi-gcc'))(
-  'compiles the core to at most 9 KB by default (needs arm-none-eabi-gcc)',
+  'compiles the whole packet path to at most 16 KB, in 32 KB of Storage (needs arm-none-eabi-gcc)',
   () => {
     const { stdout, stderr, source } = build(['--board', 'espruino-pico', '--json']);
     expect([stderr, JSON.parse(stdout).core, JSON.parse(stdout).programBytes]).toEqual([
@@ -49,13 +52,13 @@ it.skipIf(lacks('arm-none-eabi-gcc'))(
       'compiled',
       source.length,
     ]);
-    expect(JSON.parse(stdout).codeBytes).toBeLessThanOrEqual(9216);
-    expect(source.length).toBeLessThan(24 * 1024);
+    expect(JSON.parse(stdout).codeBytes).toBeLessThanOrEqual(16 * 1024);
+    expect(source.length).toBeLessThan(32 * 1024);
   },
 );
 
 it('says so when the core is interpreted', () => {
-  const board = { ...readBoard('espruino-pico'), name: undefined };
+  const board = { ...readBoard('espruino-pico'), name: undefined, chip: undefined };
   const folder = scratch();
   board.uarts.push({ device: 'Serial6', tx: 'A11', rx: 'A12' });
   writeFileSync(join(folder, 'board.json'), JSON.stringify(board));

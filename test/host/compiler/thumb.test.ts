@@ -55,7 +55,7 @@ describe.skipIf(lacks('arm-none-eabi-gcc'))('the compiled core (needs arm-none-e
     const [plain, ...others] = [
       emitJavaScript(program, []),
       emitJavaScript(inlineHelpers(program, []), []),
-      emitLoader(program, image),
+      emitLoader({ ...image, outline: program }),
     ].map(load);
     const names = fc.constantFrom('shifts', 'signs', 'outside', 'order', 'loops');
     const stateAfter = (core, name, a, b) => [core[name](a, b), ...core.small, ...core.wide];

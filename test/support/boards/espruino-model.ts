@@ -52,6 +52,10 @@ export function espruinoModel(
   const globals = {
     global: {
       USB: serial('USB', (bytes) => model.control.push(Buffer.from(bytes))),
+      LoopbackB: {
+        on: (_, listener) => (listeners.loop = listener),
+        inject: (bytes) => listeners.loop(bytes),
+      },
       Serial1: serial('Serial1', () => {}),
       Serial2: serial('Serial2', (bytes) => {
         spend(0.0005);

@@ -1,0 +1,113 @@
+// The interrupts that have the highest priority. They move bytes and take times, and leave the rest to deferred.ts.
+import { TICKS_PER_US, ticksNow32, uartHasByte, uartHasRoom, uartRead, uartStatus } from '../../hal/chip';
+import { raiseDeferred } from '../../hal/chips/cortex-m';
+import {
+  ALARM_DRAINED,
+  ALARM_FRAME_END,
+  ALARM_HEARTBEAT,
+  ALARM_RESUME,
+  scheduleAlarm,
+  takeDueAlarms,
+} from './alarms';
+import { takeByte, watchLeadTicks } from './slip-receive';
+import { beginStampedFrame, lookForStartBit, sendByte } from './slip-send';
+import {
+  RX_EMPTY_AT,
+  TX_WANTS_ROOM,
+  UART_ADDRESS,
+  UART_WORDS,
+  WATCHING,
+  WATCH_FRAME_END,
+  WATCH_START_BIT,
+  WATCH_UNTIL,
+  uarts,
+  unitOfUart,
+  watchUntil,
+} from './uarts';
+
+/** Often enough for the inputs' timers, which run out after 16 ms. */
+const HEARTBEAT_TICKS = 10000 * TICKS_PER_US;
+/** More than a frame's bytes, and more than the looks in the longest watch. */
+const MOST_TURNS = 4096;
+
+const BEAT_IS_DUE = 0;
+const beat = new Uint8Array(1);
+
+/** An emulated UART always has room, and a real one has it twice when it was idle. @inline */
+function fillUart(uart: number): void {
+  for (let turn = 0; turn < MOST_TURNS; turn++) {
+    sendByte(uart);
+    if (!uartHasRoom(uartStatus(uarts[uart + UART_ADDRESS]!)) || uarts[uart + TX_WANTS_ROOM] === 0) return;
+  }
+}
+
+/** @inline */
+function serveUart(uart: number): void {
+  const address = uarts[uart + UART_ADDRESS]!;
+  const status = uartStatus(address);
+  if (uartHasByte(status)) takeByte(uart, uartRead(address, status));
+  if (uartHasRoom(status) && uarts[uart + TX_WANTS_ROOM] !== 0) fillUart(uart);
+}
+
+export function onFirstUart(): void {
+  serveUart(0);
+}
+
+export function onSecondUart(): void {
+  serveUart(UART_WORDS);
+}
+
+/** Call with interrupts masked. */
+export function serveUnit(unit: number): void {
+  if (unit === 0) onFirstUart();
+  else onSecondUart();
+}
+
+/** @inline */
+function lookAtUart(uart: number, now: number): void {
+  const address = uarts[uart + UART_ADDRESS]!;
+  if (address === 0) return;
+  const status = uartStatus(address);
+  if (!uartHasByte(status)) {
+    uarts[uart + RX_EMPTY_AT] = now;
+    if (!uartHasRoom(status) || uarts[uart + TX_WANTS_ROOM] === 0) return;
+  }
+  serveUnit(unitOfUart(uart));
+}
+
+/** Polls both UARTs until what is being watched for has happened, or should have. That takes microseconds. */
+function watchWires(): void {
+  for (let turn = 0; turn < MOST_TURNS; turn++) {
+    const now = ticksNow32();
+    const watching = uarts[WATCHING]!;
+    const isLastLook = now - uarts[WATCH_UNTIL]! >= 0 || turn === MOST_TURNS - 1;
+    if ((watching & WATCH_START_BIT) !== 0) lookForStartBit(0, isLastLook);
+    if ((watching & (WATCH_START_BIT << 1)) !== 0) lookForStartBit(UART_WORDS, isLastLook);
+    lookAtUart(0, now);
+    lookAtUart(UART_WORDS, now);
+    if (isLastLook || uarts[WATCHING] === 0) break;
+  }
+  uarts[WATCHING] = 0;
+}
+
+export function onAlarm(): void {
+  const due = takeDueAlarms();
+  const frameEnds = (due >> ALARM_FRAME_END) & 3;
+  if (frameEnds !== 0) watchUntil(frameEnds * WATCH_FRAME_END, ticksNow32() + 2 * watchLeadTicks());
+  if ((due & (1 << ALARM_DRAINED)) !== 0) beginStampedFrame(0);
+  if ((due & (2 << ALARM_DRAINED)) !== 0) beginStampedFrame(UART_WORDS);
+  // With nothing to watch for this is one look, which keeps each RX_EMPTY_AT recent.
+  watchWires();
+  if ((due & (1 << ALARM_HEARTBEAT)) !== 0) {
+    beat[BEAT_IS_DUE] = 1;
+    scheduleAlarm(ALARM_HEARTBEAT, ticksNow32() + HEARTBEAT_TICKS);
+  }
+  if (due >= 1 << ALARM_RESUME) raiseDeferred();
+}
+
+/** True once after each heartbeat. */
+export function takeHeartbeat(): boolean {
+  if (beat[BEAT_IS_DUE] === 0) return false;
+  beat[BEAT_IS_DUE] = 0;
+  return true;
+}

@@ -1,0 +1,90 @@
+// The STM32F401's and F411's registers, under the names that ST's header gives them.
+// An offset has the name of its structure and field there.
+
+export const TIM2_IRQn = 28;
+export const TIM3_IRQn = 29;
+export const USART1_IRQn = 37;
+
+export const RCC_BASE = 0x40023800;
+export const RCC_APB1RSTR = 0x20;
+export const RCC_APB2RSTR = 0x24;
+export const RCC_AHB1ENR = 0x30;
+export const RCC_APB1ENR = 0x40;
+export const RCC_APB2ENR = 0x44;
+export const RCC_APB1ENR_TIM2EN = 1 << 0;
+export const RCC_APB1ENR_TIM3EN = 1 << 1;
+export const RCC_APB1ENR_SPI2EN = 1 << 14;
+export const RCC_APB1ENR_USART2EN = 1 << 17;
+export const RCC_APB2ENR_USART1EN = 1 << 4;
+export const RCC_APB2ENR_SPI1EN = 1 << 12;
+
+export const GPIOA_BASE = 0x40020000;
+export const GPIOB_BASE = 0x40020400;
+export const GPIO_MODER = 0x00;
+export const GPIO_OTYPER = 0x04;
+export const GPIO_OSPEEDR = 0x08;
+export const GPIO_PUPDR = 0x0c;
+export const GPIO_IDR = 0x10;
+export const GPIO_BSRRL = 0x18;
+export const GPIO_AFR = 0x20;
+export const GPIO_Mode_OUT = 1;
+export const GPIO_Mode_AF = 2;
+export const GPIO_Fast_Speed = 2;
+export const GPIO_PuPd_NOPULL = 0;
+export const GPIO_PuPd_UP = 1;
+export const GPIO_PuPd_DOWN = 2;
+export const GPIO_AF_TIM3 = 2;
+export const GPIO_AF_SPI1 = 5;
+export const GPIO_AF_USART1 = 7;
+
+export const USART1_BASE = 0x40011000;
+export const USART2_BASE = 0x40004400;
+export const USART_SR = 0x00;
+export const USART_SR_FE = 0x02;
+export const USART_SR_ORE = 0x08;
+export const USART_SR_RXNE = 0x20;
+export const USART_SR_TC = 0x40;
+export const USART_SR_TXE = 0x80;
+export const USART_DR = 0x04;
+export const USART_BRR = 0x08;
+export const USART_CR1 = 0x0c;
+export const USART_CR1_RE = 0x0004;
+export const USART_CR1_TE = 0x0008;
+export const USART_CR1_RXNEIE = 0x0020;
+export const USART_CR1_TXEIE = 0x0080;
+export const USART_CR1_UE = 0x2000;
+
+export const SPI1_BASE = 0x40013000;
+export const SPI2_BASE = 0x40003800;
+export const SPI_CR1 = 0x00;
+export const SPI_CR1_MSTR = 0x004;
+export const SPI_CR1_BR_0 = 0x008;
+export const SPI_CR1_SPE = 0x040;
+export const SPI_CR1_SSI = 0x100;
+export const SPI_CR1_SSM = 0x200;
+export const SPI_SR = 0x08;
+export const SPI_SR_RXNE = 0x01;
+export const SPI_SR_TXE = 0x02;
+export const SPI_SR_BSY = 0x80;
+export const SPI_DR = 0x0c;
+
+export const TIM2_BASE = 0x40000000;
+export const TIM3_BASE = 0x40000400;
+export const TIM_CR1 = 0x00;
+export const TIM_CR1_CEN = 0x1;
+export const TIM_DIER = 0x0c;
+export const TIM_DIER_CC1IE = 0x2;
+export const TIM_SR = 0x10;
+export const TIM_SR_CC1IF = 0x002;
+export const TIM_SR_CC1OF = 0x200;
+export const TIM_EGR = 0x14;
+export const TIM_EGR_UG = 0x1;
+export const TIM_CCMR1 = 0x18;
+export const TIM_CCMR1_CC1S_0 = 0x1;
+export const TIM_CCER = 0x20;
+export const TIM_CCER_CC1E = 0x1;
+export const TIM_CCER_CC1P = 0x2;
+export const TIM_CNT = 0x24;
+export const TIM_PSC = 0x28;
+export const TIM_ARR = 0x2c;
+export const TIM_CCR1 = 0x34;

@@ -149,7 +149,7 @@ export class Pairing implements PointHost {
   private closeBefore(timeNs: number): void {
     const { window, spool, unmatched } = this;
     while (window.headClosesNs < timeNs) {
-      const plain = spool ? window.shiftPlain(timeNs, spool) : 0;
+      const plain = spool && window.headIsWhole ? window.shiftPlain(timeNs, spool) : 0;
       this.pairs += plain;
       if (plain === 0) this.closeOldest(0);
       else unmatched[0] = unmatched[1] = unmatched[2] = unmatched[3] = 0;

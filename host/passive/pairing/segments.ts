@@ -21,6 +21,8 @@ export const MOST_SEGMENTS = 1 << 17;
 /** No path has a smaller segment size, so a smaller cut is where a write ended. */
 const LEAST_SEGMENT_BYTES = 500;
 const LEAST_WAIT_NS = 1e6;
+/** Waiting a little longer changes no match, so the queues are looked at only this often. */
+const STEPS_A_WINDOW = 2000;
 /** Above any difference in time, so that what the headers say counts first. */
 const MISMATCH_COST = 1e13;
 
@@ -28,6 +30,7 @@ const MISMATCH_COST = 1e13;
 interface Segment {
   track: Track;
   side: Side;
+  held: Held;
   timeNs: number;
   /** The whole sighting's range. Sequence numbers wrap, so only their differences are compared. */
   start: number;
@@ -60,11 +63,13 @@ class Held {
 
   remove(segment: Segment): void {
     const { segments } = this;
+    if (segments[0] === segment) {
+      segments.shift();
+      return;
+    }
     const near = segments.indexOf(segment, this.firstFrom(segment.start));
     // The order can be upset once a flow's segments span half of all sequence numbers.
-    const at = near < 0 ? segments.indexOf(segment) : near;
-    if (at === 0) segments.shift();
-    else segments.splice(at, 1);
+    segments.splice(near < 0 ? segments.indexOf(segment) : near, 1);
   }
 
   overlapping(from: number, to: number): Segment[] {
@@ -122,7 +127,8 @@ function commonDivisor(a: number, b: number): number {
 function noteCut(track: Track, bytes: number): void {
   track.wasRecut = true;
   if (bytes < LEAST_SEGMENT_BYTES) return;
-  const divisor = commonDivisor(bytes, track.segmentBytes);
+  const { segmentBytes } = track;
+  const divisor = segmentBytes > 0 && bytes % segmentBytes === 0 ? segmentBytes : commonDivisor(bytes, segmentBytes);
   if (divisor >= LEAST_SEGMENT_BYTES) {
     track.segmentBytes = divisor;
     track.segmentVotes++;
@@ -139,7 +145,7 @@ function noteCut(track: Track, bytes: number): void {
 function mismatches(a: Segment, b: Segment): number {
   const bytesOn = (b.start - a.start) | 0;
   const piecesOn = ((b.transmission - a.transmission) << 16) >> 16;
-  const countsUp = piecesOn === 0 || (bytesOn % piecesOn === 0 && bytesOn / piecesOn >= 1);
+  const countsUp = piecesOn === 0 || (bytesOn * piecesOn > 0 && Math.abs(bytesOn) % Math.abs(piecesOn) === 0);
   return Number(!countsUp) + Number((a.transmission ^ b.transmission) >>> 16 !== 0);
 }
 
@@ -151,6 +157,7 @@ export class Segments {
   /** Those that were not wholly matched then, and wait for the end of their window. */
   private readonly stale = new Queue<Segment>();
   private readonly made = new Pair();
+  private advancedNs = -Infinity;
 
   constructor(
     private readonly flows: FlowTable,
@@ -169,6 +176,7 @@ export class Segments {
     const segment: Segment = {
       track,
       side,
+      held: this.heldAt(track, side),
       timeNs: pair.timeAt(side),
       start: sequence,
       bytes,
@@ -182,7 +190,7 @@ export class Segments {
       id,
       idLow,
     };
-    this.heldAt(track, side).add(segment);
+    segment.held.add(segment);
     this.fresh.push(segment);
     while (this.pending > MOST_SEGMENTS) {
       if (this.stale.length > 0) this.giveUp(this.stale.shift(), CLOSED_EARLY);
@@ -193,6 +201,8 @@ export class Segments {
   /** All sightings before this time have been given. */
   advance(nowNs: number): void {
     const { fresh, stale } = this;
+    if (nowNs < this.advancedNs + this.widthNs / STEPS_A_WINDOW) return;
+    this.advancedNs = nowNs;
     for (let first = fresh.first; first; first = fresh.first) {
       const waitNs = Math.min(this.widthNs, 2 * Math.abs(this.usualNs(first)) + LEAST_WAIT_NS);
       if (first.from !== first.to && first.timeNs + waitNs >= nowNs) break;
@@ -243,7 +253,7 @@ export class Segments {
     const { track, side } = segment;
     const others = this.heldAt(track, otherSide(side)).overlapping(segment.from, segment.to);
     if (others.length === 0) return;
-    const rivals = this.heldAt(track, side).overlapping(segment.from, segment.to);
+    const rivals = segment.held.overlapping(segment.from, segment.to);
     const isContested = others.some((other, i) => i > 0 && ((other.from - others[i - 1]!.to) | 0) < 0);
     if (isContested) others.sort((a, b) => this.cost(segment, a) - this.cost(segment, b) || 0);
     const parts = [segment];
@@ -308,7 +318,7 @@ export class Segments {
 
   /** Takes a range out of what is unmatched. If that leaves two ranges, it returns the second. */
   private take(segment: Segment, from: number, to: number): Segment | undefined {
-    const held = this.heldAt(segment.track, segment.side);
+    const { held } = segment;
     let rest: Segment | undefined;
     if (from === segment.from) segment.from = to;
     else {

@@ -9,7 +9,7 @@ import type { PairTaker } from './pair';
 /** A block is written whole, and fits in the processor's cache. */
 const BLOCK_ROWS = 1 << 14;
 /** Past this many blocks, they go to a file. */
-const BLOCKS_IN_MEMORY = 8;
+const BLOCKS_IN_MEMORY = 2;
 
 // A row starts with a pair's two times. Its ID comes last, and only in a detailed spool.
 export const SPOOL_FLOW = 4;

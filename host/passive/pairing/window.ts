@@ -44,6 +44,8 @@ const UNUSUAL = ~((255 << HOPS_SHIFT) | ((1 << (2 * DSCP_BITS)) - 1));
 const DETAIL_WORDS = 4;
 
 export const MOST_PENDING = 1 << 21;
+/** A full window has two rows to a bucket, to stay under 200 MB. */
+const MOST_BUCKETS = 1 << 20;
 /** Bounds the work for one packet, even among IDs that were made to collide. */
 const LONGEST_SEARCH = 64;
 export const MOST_AT_ONCE = 128;
@@ -79,7 +81,8 @@ export class Window {
   private readonly keys = new Int32Array(MOST_AT_ONCE);
   private readonly made = new pairs.Pair();
   private bucketShift = 0;
-  private bucketCount = 0;
+  /** The capacity of `rows` when the buckets were made. */
+  private builtFor = 0;
   private clashes = 0;
   /** Keeps the compiler from dropping the reads in `prepare`. */
   private touched = 0;
@@ -92,7 +95,7 @@ export class Window {
     this.byTraits = byTraits;
     this.rows = new Ring(ROW_WORDS, mostPending);
     this.details = detailed ? new Ring(DETAIL_WORDS, mostPending) : undefined;
-    this.buckets = new Int32Array(2 * mostPending);
+    this.buckets = new Int32Array(2 * Math.min(mostPending, MOST_BUCKETS));
     this.rebuild();
   }
 
@@ -100,6 +103,12 @@ export class Window {
   get headClosesNs(): number {
     const { rows } = this;
     return rows.length === 0 ? Infinity : this.latestNs(rows.at(rows.head)) + this.widthNs;
+  }
+
+  get headIsWhole(): boolean {
+    const { rows } = this;
+    const at = rows.at(rows.head) >> 1;
+    return rows.doubles[at + REFERENCE] !== NEVER && rows.doubles[at + MONITOR] !== NEVER;
   }
 
   /**
@@ -111,7 +120,7 @@ export class Window {
     const { ints, doubles, head } = rows;
     const { tracks, times } = flows;
     rows.reserve(count);
-    if (rows.capacity !== this.bucketCount) this.rebuild();
+    if (rows.capacity !== this.builtFor) this.rebuild();
     this.prepare(order, count, atReference.ints, atMonitor.ints);
     const mask = rows.capacity - 1;
     for (let i = 0; i < count; i++) {
@@ -407,8 +416,8 @@ export class Window {
   private rebuild(): void {
     const { rows } = this;
     const { head, length, capacity } = rows;
-    this.bucketCount = capacity;
-    this.bucketShift = Math.clz32(capacity) + 1;
+    this.builtFor = capacity;
+    this.bucketShift = Math.clz32(Math.min(capacity, MOST_BUCKETS)) + 1;
     this.buckets.fill(head - 1, 0, 2 * capacity);
     for (let i = 0; i < length; i++) {
       const at = rows.at(head + i);

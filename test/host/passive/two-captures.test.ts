@@ -452,7 +452,7 @@ test('the quick loops give what the general code gives, on a mixture of everythi
   const random = new Random(5);
   const [near, far]: Timed[][] = [[], []];
   // The larger count fills more than the pairs that are kept in memory.
-  const count = process.env.HOPSTAMP_TEST_ALL ? 150_000 : 4000;
+  const count = process.env.HOPSTAMP_TEST_ALL ? 60_000 : 4000;
   for (let n = 0; n < count; n++) {
     const tos = random.chance(0.05) ? 0xb8 : 0;
     const kinds = [

@@ -48,25 +48,23 @@ export class Samples {
   /** The same as adding the first `count` one by one, and quicker. */
   addAll(values: Float64Array, count: number): void {
     const before = this.count;
-    let { sum, min, max, changes } = this;
-    let last = before > 0 ? this.last : values[0]!;
-    for (let i = 0; i < count; i++) {
-      const value = values[i]!;
-      changes += Math.abs(value - last);
-      sum += last = value;
-      if (value < min) min = value;
-      if (value > max) max = value;
-    }
+    if (before === 0) this.last = values[0]!;
+    this.total(values, count);
     while (this.nextKept < before + count) {
       this.count = this.nextKept;
       this.keep(values[this.count - before]!);
     }
     this.count = before + count;
-    this.sum = sum;
-    this.min = min;
-    this.max = max;
-    this.changes = changes;
-    this.last = last;
+  }
+
+  private total(values: Float64Array, count: number): void {
+    for (let i = 0; i < count; i++) {
+      const value = values[i]!;
+      this.changes += Math.abs(value - this.last);
+      this.sum += this.last = value;
+      this.min = value < this.min ? value : this.min;
+      this.max = value > this.max ? value : this.max;
+    }
   }
 
   /** Once full, it replaces a sample at random, and chooses how many to pass over before it keeps another. */

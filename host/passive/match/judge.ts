@@ -92,19 +92,29 @@ export class Judge {
   }
 
   /** Takes plain matched packets while they are in the same second and stretch of the clocks, as `take` would. */
-  takeMany({ ints, doubles, rowWords }: Block, start: number): number {
-    const { results, firstSides, runs, pairing } = this;
+  takeMany(block: Block, start: number): number {
+    const { results, firstSides, runs, counts } = this;
+    if (this.hooks.onPacket || !firstSides || this.index < 0) return start;
+    const { dscp, unixSeconds } = this.verdict;
+    counts[0] = counts[1] = 0;
+    const end = this.gather(block, start, firstSides);
+    this.index += (end - start) / block.rowWords;
+    results.addRun(REFERENCE, dscp, unixSeconds, runs[REFERENCE]!, counts[REFERENCE]);
+    results.addRun(MONITOR, dscp, unixSeconds, runs[MONITOR]!, counts[MONITOR]);
+    return end;
+  }
+
+  private gather({ ints, doubles, rowWords }: Block, start: number, firstSides: Uint8Array): number {
+    const { results, runs, pairing } = this;
     const { tracks } = pairing.flows;
-    if (this.hooks.onPacket || !firstSides) return start;
     // The packet before set the second, and had its interval made.
     const fromNs = (this.verdict.unixSeconds - pairing.baseSeconds!) * 1e9;
     const stretch = this.correction.stretchAt(this.timeNs);
     const { offsetNs, rate, fromNs: stretchFromNs, toNs: stretchToNs } = stretch;
     const { dscp } = this.verdict;
     const { counts } = this;
-    counts[0] = counts[1] = 0;
     let at = start;
-    for (; at < ints.length && counts[0] + counts[1] < RUN_PACKETS && this.index >= 0; at += rowWords) {
+    for (; at < ints.length && counts[0] + counts[1] < RUN_PACKETS; at += rowWords) {
       const referenceNs = doubles[at >> 1]!;
       const forwardNs = Math.floor(
         doubles[(at >> 1) + 1]! - referenceNs - (offsetNs + rate * referenceNs) + 0.5,
@@ -122,10 +132,6 @@ export class Judge {
       if (!results.addToFlow(track, first, dscp, delayNs / 1000)) break;
       runs[first]![counts[first]!++] = delayNs / 1000;
     }
-    if (at === start) return at;
-    this.index += (at - start) / rowWords;
-    for (const first of [REFERENCE, MONITOR] as const)
-      results.addRun(first, dscp, this.verdict.unixSeconds, runs[first]!, counts[first]!);
     return at;
   }
 

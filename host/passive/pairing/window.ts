@@ -119,6 +119,7 @@ export class Window {
     const { rows, buckets, keys, flows, widthNs, byTraits, details } = this;
     const { ints, doubles, head } = rows;
     const { tracks, times } = flows;
+    this.comparisons += (count / 2) * rows.length;
     rows.reserve(count);
     if (rows.capacity !== this.builtFor) this.rebuild();
     this.prepare(order, count, atReference.ints, atMonitor.ints);
@@ -167,7 +168,6 @@ export class Window {
       if (isItsOtherSighting) this.complete(row, side, queue, from);
       else this.add(side, queue, from);
     }
-    this.comparisons += (count / 2) * rows.length;
   }
 
   /** Moves the oldest rows to a spool while they are plain pairs that close before this time. Returns how many. */

@@ -114,7 +114,7 @@ export class Judge {
     const { dscp } = this.verdict;
     const { counts } = this;
     let at = start;
-    for (; at < ints.length && counts[0] + counts[1] < RUN_PACKETS; at += rowWords) {
+    for (; at < ints.length && counts[0]! + counts[1]! < RUN_PACKETS; at += rowWords) {
       const referenceNs = doubles[at >> 1]!;
       const forwardNs = Math.floor(
         doubles[(at >> 1) + 1]! - referenceNs - (offsetNs + rate * referenceNs) + 0.5,

@@ -5,7 +5,7 @@ import { labWith } from './bad-clocks';
 
 const MEAN_SECONDS_OF_EACH_FAULT = 720;
 
-function heapBytes() {
+export function heapBytes() {
   setFlagsFromString('--expose-gc');
   const collect = runInNewContext('gc');
   collect();

@@ -46,7 +46,6 @@ export declare function openSpi(
   mosi: number,
   divisor: number,
 ): number;
-export declare function spiExchange(spi: number, byte: number): number;
 export declare function spiSend(spi: number, bytes: Uint8Array, start: number, end: number): void;
 export declare function spiReceive(spi: number, bytes: Uint8Array, start: number, end: number): void;
 

@@ -57,7 +57,7 @@ export function sumLongs(bytes: Uint8Array, first: number, count: number): numbe
   let sum = 0;
   for (let i = 0; i < count; i++) {
     const at = (first + i) << 2;
-    sum += ((bytes[at]! + bytes[at + 2]!) << 8) + bytes[at + 1]! + bytes[at + 3]!;
+    sum += ((bytes[at]! << 8) | bytes[at + 1]!) + ((bytes[at + 2]! << 8) | bytes[at + 3]!);
   }
   sum = (sum & 0xffff) + (sum >> 16);
   return (sum + (sum >> 16)) & 0xffff;

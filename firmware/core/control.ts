@@ -18,7 +18,6 @@ import {
   CAN_METER,
   CAN_REFLECT,
   CAN_RULES,
-  CAN_STATUS,
   CAN_UDP,
   CLOCK_EARLIER_SENT,
   CLOCK_EARLIER_SEQUENCE,
@@ -101,7 +100,6 @@ import { putWordIn, putWordsIn, wordOf } from './words';
 const CAPABILITIES =
   CAN_IPMP_2003 |
   CAN_ICMP |
-  CAN_STATUS |
   (WITH_IPMP_1998 ? CAN_IPMP_1998 : 0) |
   (WITH_RULES ? CAN_RULES : 0) |
   (WITH_UDP ? CAN_UDP : 0) |

@@ -33,7 +33,7 @@ import {
 } from './facts';
 import { INPUT_HAS_EDGE, inputAt, inputs } from './inputs';
 import { takePulseEdge, tendPulsePin } from './pulse-pin';
-import { resumeSender, stampStartedFrame } from './slip-send';
+import { stampStartedFrame } from './slip-send';
 import {
   ARRIVED_LIST,
   FIRST_QUEUE,
@@ -48,8 +48,8 @@ import {
   notes,
   notesOf,
 } from './slots';
-import { RX_LOST, RX_LOST_COUNTED, TX_NEEDS_STAMP, UART_WORDS, uarts, unitOfUart } from './uarts';
-import { serveUnit, takeHeartbeat } from './wires';
+import { RX_LOST, RX_LOST_COUNTED, TX_NEEDS_STAMP, UART_WORDS, uarts } from './uarts';
+import { takeHeartbeat } from './wires';
 
 const WORK_IS_HELD = 0;
 const WORK_IS_RESTING = 1;
@@ -91,14 +91,6 @@ function receiveOnSlip(): void {
   carryOut(receiveSlip(port, length, accuracy), slot);
 }
 
-function finishStamp(uart: number): void {
-  stampStartedFrame(uart);
-  maskInterrupts();
-  resumeSender(uart);
-  serveUnit(unitOfUart(uart));
-  unmaskInterrupts();
-}
-
 function countLostFrame(uart: number): void {
   uarts[uart + RX_LOST_COUNTED] = uarts[uart + RX_LOST_COUNTED]! + 1;
   count(DROP_RECEIVE_OVERFLOW);
@@ -109,7 +101,7 @@ function serveSlip(): boolean {
   let isBusy = firstOn(ARRIVED_LIST) !== NO_SLOT;
   if (isBusy) receiveOnSlip();
   for (let uart = 0; uart <= UART_WORDS; uart += UART_WORDS) {
-    if (uarts[uart + TX_NEEDS_STAMP] !== 0) finishStamp(uart);
+    if (uarts[uart + TX_NEEDS_STAMP] !== 0) stampStartedFrame(uart);
     if (uarts[uart + RX_LOST] === uarts[uart + RX_LOST_COUNTED]) continue;
     countLostFrame(uart);
     isBusy = true;

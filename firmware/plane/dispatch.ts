@@ -29,7 +29,6 @@ import {
   trimList,
 } from './slots';
 import { UART_WORDS } from './uarts';
-import { serveUnit } from './wires';
 
 /** JavaScript collects these every few milliseconds. */
 export const HOST_QUEUE_PACKETS = 3;
@@ -62,7 +61,10 @@ export function carryOut(verdict: number, slot: number): void {
   const unit = isForHost ? HOST_UNIT : facts[FACT_UNIT_OF_PORT + (state[STATE_OUT_PORT]! & 3)]!;
   maskInterrupts();
   putInOrder(FIRST_QUEUE + unit, slot, WITH_RULES ? state[STATE_QUEUE]! : 0);
-  if (unit < FIRST_ETHERNET_UNIT && wakeSender(unit === 0 ? 0 : UART_WORDS)) serveUnit(unit);
+  unmaskInterrupts();
+  // In three steps, since at 1 Mbaud a UART cannot be left for the whole.
+  if (unit < FIRST_ETHERNET_UNIT) wakeSender(unit === 0 ? 0 : UART_WORDS);
+  maskInterrupts();
   const overflowed = trimList(
     FIRST_QUEUE + unit,
     isForHost ? HOST_QUEUE_PACKETS : facts[FACT_QUEUE_PACKETS]!,

@@ -71,8 +71,7 @@ export function beginFrame(uart: number): void {
   uarts[uart + RX_PLAIN_END] = slot === NO_SLOT ? 0 : start + LENGTH_KNOWN_BYTES - 1;
 }
 
-function endFrame(uart: number): void {
-  const now = ticksNow32();
+function endFrame(uart: number, now: number): void {
   const unit = unitOfUart(uart);
   const length = uarts[uart + RX_AT]! - uarts[uart + RX_START]!;
   if (length > 0 && uarts[uart + RX_MODE] === RX_PLAIN) {
@@ -91,14 +90,13 @@ function endFrame(uart: number): void {
   beginFrame(uart);
 }
 
-function expectEnd(uart: number): void {
-  const now = ticksNow32();
+function expectEnd(uart: number, now: number): void {
   if (!uartHasByte(uartStatus(uarts[uart + UART_ADDRESS]!))) uarts[uart + RX_EMPTY_AT] = now;
   scheduleAlarm(ALARM_FRAME_END + unitOfUart(uart), now + facts[FACT_BYTE_TICKS]! - watchLeadTicks());
 }
 
 /** A frame that is too long is kept as one byte longer than fits, for the core to count. */
-function storeByte(uart: number, byte: number): void {
+function storeByte(uart: number, byte: number, now: number): void {
   const start = uarts[uart + RX_START]!;
   const at = uarts[uart + RX_AT]!;
   if (at - start > PACKET_BYTES) return;
@@ -107,14 +105,14 @@ function storeByte(uart: number, byte: number): void {
   const filled = at + 1 - start;
   const length = filled < LENGTH_KNOWN_BYTES ? LENGTH_KNOWN_BYTES : wordOf(pool, start + IP_LENGTH);
   uarts[uart + RX_PLAIN_END] = start + least(length, PACKET_BYTES) - 1;
-  if (filled === length) expectEnd(uart);
+  if (filled === length) expectEnd(uart, now);
 }
 
-/** Any byte but a plain one in the middle of a frame. */
-function takeOtherByte(uart: number, byte: number): void {
+/** Any byte but a plain one in the middle of a frame. It was read just before tick `now`. */
+function takeOtherByte(uart: number, byte: number, now: number): void {
   const mode = uarts[uart + RX_MODE]!;
   if (byte > 0xff) skipFrame(uart);
-  else if (byte === SLIP_END) endFrame(uart);
+  else if (byte === SLIP_END) endFrame(uart, now);
   else if (mode === RX_SKIPPING) return;
   else if (uarts[uart + RX_SLOT] === NO_SLOT) skipFrame(uart);
   else if (mode === RX_PLAIN && byte === SLIP_ESCAPE) {
@@ -122,7 +120,7 @@ function takeOtherByte(uart: number, byte: number): void {
     uarts[uart + RX_PLAIN_END] = 0;
   } else {
     uarts[uart + RX_MODE] = RX_PLAIN;
-    storeByte(uart, mode === RX_ESCAPED ? unescapeByte(byte & 0xff, false) : byte);
+    storeByte(uart, mode === RX_ESCAPED ? unescapeByte(byte & 0xff, false) : byte, now);
   }
 }
 
@@ -132,5 +130,5 @@ export function takeByte(uart: number, byte: number): void {
   if (at < uarts[uart + RX_PLAIN_END]! && byte !== SLIP_END && byte !== SLIP_ESCAPE && byte <= 0xff) {
     pool[at] = byte;
     uarts[uart + RX_AT] = at + 1;
-  } else takeOtherByte(uart, byte);
+  } else takeOtherByte(uart, byte, ticksNow32());
 }

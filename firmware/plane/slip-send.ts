@@ -12,6 +12,7 @@ import {
   uartWrite,
 } from '../../hal/chip';
 import { raiseDeferred } from '../../hal/chips/cortex-m';
+import { maskInterrupts, unmaskInterrupts } from '../../hal/processor';
 import { escapedByte } from '../core/framing';
 import { IP_HEADER_BYTES } from '../wire/ipv4';
 import { SLIP_END, SLIP_ESCAPE } from '../wire/slip';
@@ -44,6 +45,7 @@ import {
   TX_WANTS_ROOM,
   UART_ADDRESS,
   WATCH_START_BIT,
+  pokeUart,
   stopWatch,
   uarts,
   unitOfUart,
@@ -116,11 +118,13 @@ export function sendByte(uart: number): void {
   uartWrite(uarts[uart + UART_ADDRESS]!, byte);
 }
 
-/** Call with interrupts masked, after adding to its queue. Returns whether it now wants its interrupt. */
-export function wakeSender(uart: number): boolean {
-  if (uarts[uart + TX_STATE] !== TX_IDLE) return false;
+/** Deferred work, after adding to its queue. */
+export function wakeSender(uart: number): void {
+  if (uarts[uart + TX_STATE] !== TX_IDLE) return;
+  maskInterrupts();
   sendNextFrame(uart);
-  return uarts[uart + TX_WANTS_ROOM] !== 0;
+  if (uarts[uart + TX_WANTS_ROOM] !== 0) pokeUart(unitOfUart(uart));
+  unmaskInterrupts();
 }
 
 /** On ALARM_DRAINED. */
@@ -159,17 +163,16 @@ export function lookForStartBit(uart: number, isLastLook: boolean): void {
   raiseDeferred();
 }
 
-/** Deferred work, when TX_NEEDS_STAMP is set. Go on with `resumeSender`. */
+/** Deferred work, when TX_NEEDS_STAMP is set. */
 export function stampStartedFrame(uart: number): void {
   const slot = uarts[uart + TX_SLOT]!;
   uarts[uart + TX_NEEDS_STAMP] = 0;
   // The pin is read through a synchroniser, which shows it up to a tick late.
   stampLeaving(slot, uarts[uart + TX_BEGAN_FROM]! - 1, uarts[uart + TX_BEGAN_UNTIL]!);
   storePacket(slot, notes[notesOf(slot) + NOTE_LENGTH]!);
-}
-
-/** Call with interrupts masked. */
-export function resumeSender(uart: number): void {
+  maskInterrupts();
   sendWholeSlot(uart);
   wantRoom(uart, true);
+  pokeUart(unitOfUart(uart));
+  unmaskInterrupts();
 }

@@ -14,6 +14,7 @@ import { giveBackInterrupts, takeInterrupt, takeVectors } from '../../hal/chips/
 import { maskInterrupts, unmaskInterrupts } from '../../hal/processor';
 import { hello } from '../core/buffers';
 import { boot } from '../core/control';
+import { offerStatus } from '../core/status';
 import { PACKET_SLOTS, PULSE_EDGES, WITH_ETHERNET } from '../settings';
 import { PULSE_OFF } from '../wire/config';
 import { CAN_PULSE, HELLO_CAPABILITIES, HELLO_CLOCK_BITS, HELLO_PORTS } from '../wire/control';
@@ -91,6 +92,7 @@ export function startPlane(): void {
   startClock();
   readClock();
   boot();
+  offerStatus();
   hello[HELLO_PORTS] = facts[FACT_PORTS]!;
   hello[HELLO_CLOCK_BITS] = CLOCK_BITS;
   if (PULSE_EDGES > 0 && facts[FACT_INPUT_PIN + PULSE_INPUT] !== NOT_FITTED)

@@ -1,4 +1,7 @@
 // What the interrupts keep about each of the two SLIP ports. A `uart` argument is where its words start.
+import { uartInterrupt } from '../../hal/chip';
+import { raiseInterrupt } from '../../hal/chips/cortex-m';
+import { FACT_UART_DEVICE, facts } from './facts';
 
 export const UART_WORDS = 18;
 /** Its registers; 0 when this UART is not in use. */
@@ -38,6 +41,11 @@ export const uarts = new Int32Array(WATCH_UNTIL + 1);
 
 export function unitOfUart(uart: number): number {
   return uart === 0 ? 0 : 1;
+}
+
+/** Has the UART's handler run, which an emulated UART does not ask for by itself. */
+export function pokeUart(unit: number): void {
+  raiseInterrupt(uartInterrupt(facts[FACT_UART_DEVICE + (unit & 1)]!));
 }
 
 export function watchUntil(what: number, until: number): void {

@@ -9,6 +9,7 @@ import {
   scheduleAlarm,
   takeDueAlarms,
 } from './alarms';
+import { FACT_BYTE_TICKS, facts } from './facts';
 import { takeByte, watchLeadTicks } from './slip-receive';
 import { beginStampedFrame, lookForStartBit, sendByte } from './slip-send';
 import {
@@ -21,7 +22,6 @@ import {
   WATCH_START_BIT,
   WATCH_UNTIL,
   uarts,
-  unitOfUart,
   watchUntil,
 } from './uarts';
 
@@ -57,34 +57,28 @@ export function onSecondUart(): void {
   serveUart(UART_WORDS);
 }
 
-/** Call with interrupts masked. */
-export function serveUnit(unit: number): void {
-  if (unit === 0) onFirstUart();
-  else onSecondUart();
-}
-
 /** @inline */
-function lookAtUart(uart: number, now: number): void {
+function lookAtUart(uart: number, now: number, sends: boolean): void {
   const address = uarts[uart + UART_ADDRESS]!;
   if (address === 0) return;
   const status = uartStatus(address);
-  if (!uartHasByte(status)) {
-    uarts[uart + RX_EMPTY_AT] = now;
-    if (!uartHasRoom(status) || uarts[uart + TX_WANTS_ROOM] === 0) return;
-  }
-  serveUnit(unitOfUart(uart));
+  if (uartHasByte(status)) takeByte(uart, uartRead(address, status));
+  else uarts[uart + RX_EMPTY_AT] = now;
+  if (sends && uartHasRoom(status) && uarts[uart + TX_WANTS_ROOM] !== 0) sendByte(uart);
 }
 
 /** Polls both UARTs until what is being watched for has happened, or should have. That takes microseconds. */
 function watchWires(): void {
+  // On a slow line the byte being sent outlasts the watch, and leaving the next for later keeps the looks close.
+  const sends = facts[FACT_BYTE_TICKS]! < 4 * watchLeadTicks();
   for (let turn = 0; turn < MOST_TURNS; turn++) {
     const now = ticksNow32();
     const watching = uarts[WATCHING]!;
     const isLastLook = now - uarts[WATCH_UNTIL]! >= 0 || turn === MOST_TURNS - 1;
     if ((watching & WATCH_START_BIT) !== 0) lookForStartBit(0, isLastLook);
     if ((watching & (WATCH_START_BIT << 1)) !== 0) lookForStartBit(UART_WORDS, isLastLook);
-    lookAtUart(0, now);
-    lookAtUart(UART_WORDS, now);
+    lookAtUart(0, now, sends);
+    lookAtUart(UART_WORDS, now, sends);
     if (isLastLook || uarts[WATCHING] === 0) break;
   }
   uarts[WATCHING] = 0;

@@ -71,9 +71,8 @@ export function giveBackInterrupts(): void {
   undos[UNDO_COUNT] = 0;
 }
 
-/** For an interrupt below 32. */
 export function raiseInterrupt(interrupt: number): void {
-  writeRegister(NVIC_ISPR, 1 << (interrupt & 31));
+  writeRegister(NVIC_ISPR + ((interrupt >> 5) << 2), 1 << (interrupt & 31));
 }
 
 export function raiseDeferred(): void {

@@ -4,7 +4,7 @@ import type { BoardFacts } from '../facts';
 import type { SerialHost } from '../serial';
 import { passOn } from '../serial';
 import type { Require } from './api';
-import { everyTurn, exactCopy, secondsUp } from './loop';
+import { afterFlashWrite, everyTurn, exactCopy, secondsUp } from './loop';
 
 declare const require: Require;
 declare const process: { stdin: { read(): Uint8Array | null }; stdout: { write(bytes: Uint8Array): void } };
@@ -72,7 +72,10 @@ export function startBoard(facts: BoardFacts, makePorts: () => Port[], start: (h
         into.set(record);
         return record.length;
       },
-      save: (bytes, length) => fs.writeFile(STORE_PATH, exactCopy(bytes, length)),
+      save(bytes, length) {
+        fs.writeFile(STORE_PATH, exactCopy(bytes, length));
+        afterFlashWrite.forEach((action) => action());
+      },
     },
     // Only a restart stops the watchdog, which would otherwise fire while the console is loading a program.
     release() {

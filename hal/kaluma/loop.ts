@@ -5,6 +5,8 @@ declare function micros(): number;
 /** Each is called once in every turn of the event loop, ahead of the UARTs' events. */
 export const everyTurn: (() => void)[] = [];
 
+export const afterFlashWrite: (() => void)[] = [];
+
 export function secondsUp(): number {
   return micros() / 1e6;
 }

@@ -165,6 +165,7 @@ export function w5500Nic(bus: W5500Bus): Nic {
     open(given) {
       host = given;
       held = new Uint8Array(host.packet.length);
+      reportLink();
       bus.attach(poll, service);
     },
     setAddress(words, at) {

@@ -8,6 +8,8 @@ import { FEATURES } from '../../host/boards/features';
 import { checkBoard } from '../../host/boards/check/kit';
 import { slipPort } from '../../host/base/net/slip';
 import { asEs5 } from '../support/boards/es5';
+import { message, slip, storedFor, unslip } from '../support/boards/bench-board';
+import { ipv4, udp } from '../support/base/packets';
 import { has, start } from '../support/base/programs';
 
 const { source } = buildFirmware(readBoard('kaluma-pico'), { features: FEATURES, mtu: 1500 });
@@ -51,6 +53,34 @@ it("the Kaluma build passes the kit on Node, against a model of Kaluma's API", a
   const context = {};
   runInNewContext(script, context);
   await kitOn((call) => runInNewContext(call, context));
+});
+
+it('a frame that lost bytes while the configuration was saved is dropped, even when its length fits', () => {
+  const frames = Array.from({ length: 16 }, (_, n) =>
+    ipv4(17, udp(1, 2, Buffer.alloc(78, n + 1)), { id: n }),
+  );
+  // A frame has 108 bytes on the line, so losing 540 joins the start of one to the end of another.
+  const passed = [539.5, 540, 540.5].flatMap((lostBytes) => {
+    const context = {};
+    runInNewContext(script, context);
+    const step = (untilUs, ...input) => JSON.parse(context.step(untilUs, input));
+    const configure = (atUs, icmpPerSecond) => [
+      'usb',
+      atUs,
+      0,
+      slip(message(2, icmpPerSecond, storedFor({ icmpPerSecond }).subarray(4, -4)), true).toString('hex'),
+    ];
+    step(200_000, configure(0, 1));
+    const line = Buffer.concat(frames.map((frame) => slip(frame))).toString('hex');
+    const output = step(600_000, ['uart0', 201_000, 50_000 / (lostBytes + 32), line], configure(225_000, 2));
+    return output
+      .filter(([name]) => name === 'uart1')
+      .map(([, , bytes]) => unslip(Buffer.from(bytes, 'hex')));
+  });
+  expect(passed.length).toBeGreaterThan(12);
+  expect(passed.length).toBeLessThan(36);
+  for (const packet of passed)
+    expect(packet.subarray(20)).toEqual(frames[packet.readUInt16BE(4)].subarray(20));
 });
 
 it.skipIf(!has('jerry-180k') || !has('stdbuf'))(

@@ -10,7 +10,7 @@ import { slipPort } from '../../host/base/net/slip';
 import { onSimulatedTime, waitFor } from '../../host/base/clocks/waiting';
 import { storedFor } from '../support/boards/bench-board';
 import { PEER_MAC, arpReply, arpRequest, ethernet, macOf } from '../support/boards/ethernet';
-import { KALUMA_NEEDS, hasKalumaImage, kalumaOnEmulator } from '../support/boards/kaluma-emulator';
+import { KALUMA_NEEDS, hasKalumaImage, kalumaOnEmulator } from '../support/boards/rp2040-emulator';
 import { echo2003, ipv4 } from '../support/base/packets';
 import { w5500Model } from '../../host/lab/emulated/w5500-model';
 
@@ -31,6 +31,13 @@ describe.skipIf(!hasKalumaImage)(
       await expect(flash({ onProgress })).rejects.toThrow('cut off');
       expect(await flash()).toMatchObject({ ports: 2, packetBytes: 576 });
 
+      // Kaluma turns the RX pins' pull-ups off, and the firmware turns them on again without taking the pins.
+      expect(
+        [1, 9].map((pin) => board.chip().gpio[pin]).map((pin) => [pin.pullupEnabled, pin.functionSelect]),
+      ).toEqual([
+        [true, 2],
+        [true, 2],
+      ]);
       const wire = slipPort(board.uart, clock);
       const report = await onSimulatedTime(board, checkBoard({ control: usb, clock, wire }, { seconds: 2 }));
       expect(report.checks.filter(({ result }) => result !== 'pass')).toEqual([]);

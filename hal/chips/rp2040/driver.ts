@@ -245,11 +245,6 @@ function spiAnswer(spi: number): number {
   return readRegister(spi + SPI_SSPDR_OFFSET);
 }
 
-export function spiExchange(spi: number, byte: number): number {
-  writeRegister(spi + SPI_SSPDR_OFFSET, byte);
-  return spiAnswer(spi);
-}
-
 // Both keep one byte ahead, so that the clock does not pause. The FIFOs hold that through any interrupt.
 
 export function spiSend(spi: number, bytes: Uint8Array, start: number, end: number): void {

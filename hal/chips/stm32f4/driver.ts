@@ -247,12 +247,6 @@ function spiAwait(spi: number, flag: number): void {
   for (let i = 0; i < MOST_LOOKS; i++) if ((readRegister(spi + SPI_SR) & flag) !== 0) break;
 }
 
-export function spiExchange(spi: number, byte: number): number {
-  writeRegister(spi + SPI_DR, byte);
-  spiAwait(spi, SPI_SR_RXNE);
-  return readRegister(spi + SPI_DR);
-}
-
 /** The answers are left to overrun, as the reference manual allows when only sending, and are then cleared. */
 export function spiSend(spi: number, bytes: Uint8Array, start: number, end: number): void {
   for (let at = start; at < end; at++) {
@@ -266,11 +260,16 @@ export function spiSend(spi: number, bytes: Uint8Array, start: number, end: numb
 
 /** One byte at a time: there is no FIFO, so with two under way an interrupt would lose one. */
 export function spiReceive(spi: number, bytes: Uint8Array, start: number, end: number): void {
-  for (let at = start; at < end; at++) {
-    writeRegister(spi + SPI_DR, 0);
+  if (start >= end) return;
+  writeRegister(spi + SPI_DR, 0);
+  for (let at = start + 1; at < end; at++) {
     spiAwait(spi, SPI_SR_RXNE);
-    bytes[at] = readRegister(spi + SPI_DR);
+    const byte = readRegister(spi + SPI_DR);
+    writeRegister(spi + SPI_DR, 0);
+    bytes[at - 1] = byte;
   }
+  spiAwait(spi, SPI_SR_RXNE);
+  bytes[end - 1] = readRegister(spi + SPI_DR);
 }
 
 export function openInput(pin: number, timer: number, isRising: boolean): void {

@@ -18,6 +18,15 @@ export function serialError(path: string, error: unknown): HopstampError {
   return new HopstampError(`cannot open ${path}: ${reason}`, { cause: error });
 }
 
+/**
+ * An ESP32 board wires DTR and RTS to its reset and boot pins, which are left alone only while the two are alike.
+ * Linux and macOS raise both on opening a port, and Windows only DTR.
+ */
+export function evenModemLines(port: Pick<SerialPort, 'set'>, platform = process.platform): void {
+  // Not every device has these lines.
+  if (platform === 'win32') port.set({ dtr: true, rts: true }, () => undefined);
+}
+
 /** A serial device that is opened again whenever it comes back after being unplugged. */
 export class SerialDevice implements ByteStream {
   private port: SerialPort | undefined;
@@ -36,6 +45,7 @@ export class SerialDevice implements ByteStream {
     await new Promise<void>((resolve, reject) => {
       port.open((error) => (error ? reject(serialError(this.path, error)) : resolve()));
     });
+    evenModemLines(port);
     const lost = (): void => {
       if (this.port !== port) return;
       this.port = undefined;

@@ -10,6 +10,8 @@ const CHUNK_BYTES = 384;
 const STORAGE_SECONDS = 30;
 /** For the file's header, and for the board's configuration. */
 const SPARE_BYTES = 1200;
+/** More than one of Espruino's events holds. */
+const TRIAL_BYTES = 100;
 const STORAGE = 'require("Storage")';
 
 async function ask(line: BoardLine, expression: string, doing: string): Promise<number> {
@@ -20,6 +22,12 @@ async function ask(line: BoardLine, expression: string, doing: string): Promise<
 export const espruinoLoader: Loader = {
   title: 'Espruino',
   oldestVersion: [2, 28],
+  async losesInput(line) {
+    const listen = 'global.heard=0,LoopbackB.on("data",t=>heard+=t.length)';
+    await ask(line, `${listen},LoopbackB.inject(new Uint8Array(${TRIAL_BYTES})),0`, 'trying its input');
+    const heard = await ask(line, 'LoopbackB.removeAllListeners("data"),heard', 'trying its input');
+    return heard !== TRIAL_BYTES;
+  },
   async store(line, program, onProgress) {
     await line.type(`${NO_ECHO}reset()\r`, 0.5);
     // A saved state or a reset script would run as well as the program.

@@ -65,18 +65,32 @@ function mismatch(board: Board, { name, id, version }: Runtime): string | undefi
   return lead < 0 ? `${title} ${version} is too old; update the board to ${oldest} or later` : undefined;
 }
 
+/** SLIP has no way to ask for lost bytes again, and the count of bytes is also how a frame is timed. */
+async function unsafeSlip(
+  line: BoardLine,
+  { board, tier, nics }: FirmwareBuild,
+  { name, version }: Runtime,
+): Promise<string | undefined> {
+  const loader = LOADERS[name];
+  const isInterpreted = tier !== 'interrupts' && nics.some(({ kind }) => kind === 'slip');
+  if (!isInterpreted || !(await loader.losesInput?.(line))) return undefined;
+  const compiled = board.chip ? ', or flash the compiled build, which does not depend on it' : '';
+  return `${loader.title} ${version} loses serial input that has queued up, so an interpreted SLIP port would lose packets; install a release after 2v29, or a build of Espruino's main branch${compiled}`;
+}
+
 /** Resolves with the new firmware's hello. */
 export async function flashBoard(
   stream: ByteStream,
   clock: HostClock,
-  { board, source }: FirmwareBuild,
+  build: FirmwareBuild,
   events: FlashEvents = {},
 ): Promise<Hello> {
+  const { board, source } = build;
   const line = new BoardLine(stream, clock);
   const seconds = board.clock.settleSeconds + PATIENCE_SECONDS;
   const runtime = await reachConsole(line, seconds, events);
   const loader = LOADERS[runtime.name];
-  const problem = mismatch(board, runtime);
+  const problem = mismatch(board, runtime) ?? (await unsafeSlip(line, build, runtime));
   if (problem !== undefined) {
     // It was stopped for nothing.
     await loader.start(line);

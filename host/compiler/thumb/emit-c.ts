@@ -11,6 +11,7 @@ import type {
   Statement,
 } from '../subset/program';
 import { INTRINSICS, hasCall, isIntrinsic } from '../subset/program';
+import { WIDE_ACCESS_MACROS, copiedFour, loadedPair, storedPair } from './wide-access';
 
 const ELEMENT_TYPES = { Uint8Array: 'u8', Uint16Array: 'u16', Int32Array: 'int' } as const;
 
@@ -85,6 +86,17 @@ class FunctionWriter {
     return access.mayLeaveArray === true && !this.unchecked;
   }
 
+  private readonly isPlain = (access: Access): boolean => {
+    const { type } =
+      this.source.parameters.find(({ name }) => name === access.array) ??
+      this.program.arrays.get(access.array)!;
+    return type === 'Uint8Array' && !this.mayLeave(access);
+  };
+
+  private place({ array, index }: Access): string {
+    return `${this.array(array).base}, ${this.expression(index)}`;
+  }
+
   private call(node: Expression & { kind: 'call' }): string {
     const unchecked = this.unchecked || !node.mayLeaveArray;
     const symbol = this.onCall(node.name, unchecked);
@@ -118,6 +130,8 @@ class FunctionWriter {
       case 'not':
         return `!${this.expression(node.operand)}`;
       case 'binary': {
+        const pair = loadedPair(node, this.isPlain);
+        if (pair) return `LOAD_PAIR(${this.place(pair)})`;
         const { operator, left, right } = node;
         const apply = ([a, b]: string[]): string => `(${a!} ${operator.slice(0, 2)} ${b!})`;
         if (operator === '&&' || operator === '||')
@@ -162,7 +176,16 @@ class FunctionWriter {
   }
 
   private block(statements: readonly Statement[]): string {
-    return statements.map((each) => `${this.statement(each)}\n`).join('');
+    let text = '';
+    for (let at = 0; at < statements.length;) {
+      const four = copiedFour(statements, at, this.isPlain);
+      const pair = storedPair(statements, at, this.isPlain);
+      if (four) text += `COPY_FOUR(${this.place(four[0])}, ${this.place(four[1])});\n`;
+      else if (pair) text += `STORE_PAIR(${this.place(pair[0])}, ${this.expression(pair[1])});\n`;
+      else text += `${this.statement(statements[at]!)}\n`;
+      at += four ? 4 : pair ? 2 : 1;
+    }
+    return text;
   }
 }
 
@@ -194,6 +217,7 @@ export function emitC(source: Program): string {
   return [
     'typedef unsigned char u8;',
     'typedef unsigned short u16;',
+    WIDE_ACCESS_MACROS,
     ...INTRINSICS.map((name) => `#define ${name}${INTRINSIC_BODIES[name]}`),
     ...[...program.arrays.values()].map(({ name, type, length, viewOf }) =>
       viewOf === undefined

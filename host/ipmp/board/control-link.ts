@@ -3,7 +3,7 @@ import * as wire from '../../../firmware/wire/control';
 import { CONSOLE_INTERRUPT } from '../../../firmware/wire/slip';
 import type { ByteStream, Cancel, HostClock } from '../../../hal/host';
 import { SlipDecoder, slipEncode } from '../../base/net/slip';
-import { openMessage, sealMessage } from './messages';
+import { openMessage, readHello, sealMessage } from './messages';
 
 /** Besides Ctrl-C: Ctrl-A and Ctrl-D, newlines and ESC, which a REPL on the same port would act on, and DLE, XON and XOFF. */
 const CONSOLE_BYTES = [0x01, CONSOLE_INTERRUPT, 0x04, 0x0a, 0x0d, 0x10, 0x11, 0x13, 0x1b];
@@ -12,6 +12,10 @@ const MOST_WAITING = 64;
 const PATIENCE_US = 500_000;
 const PATIENCE_PER_BYTE_US = 1100;
 const LONGEST_WAIT_US = 5e6;
+const TRIES = 3;
+/** How long a piece's acknowledgement is waited for, and the pause between pieces where none comes. */
+const ACKNOWLEDGEMENT_US = 400_000;
+const PIECE_GAP_US = 30_000;
 
 export interface Reply {
   kind: 'reply';
@@ -40,6 +44,7 @@ interface InFlight {
   triesLeft: number;
   sentUs: number;
   cancel?: Cancel;
+  onPieceTaken?: (() => void) | undefined;
 }
 
 export class ControlLink {
@@ -50,6 +55,7 @@ export class ControlLink {
   private readonly waiting: Request[] = [];
   private inFlight: InFlight | undefined;
   private sequence = 0;
+  private needsPieces = false;
   private closed = false;
   private passedAtUs = -Infinity;
 
@@ -108,17 +114,35 @@ export class ControlLink {
       sealMessage(request.type, this.sequence, request.body ?? new Uint8Array(0)),
       CONSOLE_BYTES,
     );
-    this.inFlight = { request, frame, triesLeft: request.tries ?? 3, sentUs: 0 };
+    this.inFlight = { request, frame, triesLeft: request.tries ?? TRIES, sentUs: 0 };
     this.transmit(this.inFlight);
   }
 
   private transmit(flight: InFlight): void {
+    // Firmware from before the pieces were acknowledged loses long messages too, so any retry is sent in them.
+    const isRetry = flight.triesLeft < (flight.request.tries ?? TRIES);
     flight.triesLeft--;
-    const ownUs =
-      Math.max(PATIENCE_PER_BYTE_US, this.longestMessageUs / wire.REPLY_BYTES) * flight.frame.length;
-    this.waitFor(flight, PATIENCE_US + ownUs + this.longestMessageUs);
     flight.sentUs = this.clock.nowUs();
-    this.stream.write(flight.frame);
+    if (this.needsPieces) this.writeFrom(flight, 0, ACKNOWLEDGEMENT_US);
+    else this.writeFrom(flight, 0, isRetry ? PIECE_GAP_US : undefined);
+  }
+
+  /** Writes the next piece, and the one after it when that is acknowledged or `gapUs` has passed. */
+  private writeFrom(flight: InFlight, at: number, gapUs: number | undefined): void {
+    const { frame } = flight;
+    const end = gapUs === undefined ? frame.length : at + wire.PIECE_BYTES;
+    flight.onPieceTaken = undefined;
+    if (end < frame.length) {
+      flight.cancel = this.clock.after(gapUs!, () => this.writeFrom(flight, end, PIECE_GAP_US));
+      flight.onPieceTaken = (): void => {
+        flight.cancel?.();
+        this.writeFrom(flight, end, ACKNOWLEDGEMENT_US);
+      };
+    } else {
+      const ownUs = Math.max(PATIENCE_PER_BYTE_US, this.longestMessageUs / wire.REPLY_BYTES) * frame.length;
+      this.waitFor(flight, PATIENCE_US + ownUs + this.longestMessageUs);
+    }
+    this.stream.write(frame.subarray(at, end));
   }
 
   private waitFor(flight: InFlight, patienceUs: number): void {
@@ -143,8 +167,12 @@ export class ControlLink {
   }
 
   private onFrame(frame: Buffer, receivedBytes: number, receivedUs: number): void {
-    const message = openMessage(frame);
     const flight = this.inFlight;
+    if (frame.length === 1 && frame[0] === wire.PIECE_TAKEN) {
+      flight?.onPieceTaken?.();
+      return;
+    }
+    const message = openMessage(frame);
     if (!message) this.stats.badFrames++;
     if (!message || message.type < wire.FROM_BOARD) return;
     const { version, type, sequence, body } = message;
@@ -156,6 +184,8 @@ export class ControlLink {
         this.finish(flight, { kind: 'refused', reason: wire.REFUSED_VERSION });
       else if (type === wire.MESSAGE_REFUSED) this.finish(flight, { kind: 'refused', reason: body[0] ?? 0 });
       else if (type === (flight.request.type | wire.FROM_BOARD)) {
+        if (flight.request.type === wire.MESSAGE_HELLO)
+          this.needsPieces = ((readHello(body)?.capabilities ?? 0) & wire.NEEDS_PIECES) !== 0;
         const times = { sentUs: flight.sentUs, receivedUs, sentBytes: flight.frame.length, receivedBytes };
         this.finish(flight, { kind: 'reply', body, sequence, ...times });
       }

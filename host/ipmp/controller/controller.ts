@@ -20,6 +20,7 @@ import type { Counters } from '../board/counters';
 import { InfoResponder } from './info-responder';
 import type { InterfaceFacts } from './info-responder';
 import { type NodeEvent, NodeSession } from './node-session';
+import { StatusWatch } from './status-watch';
 
 export interface ControllerOptions<Board extends SessionBoard> {
   clock: HostClock;
@@ -36,6 +37,9 @@ export interface BoardStatus {
   driftErrorPpm: number | null;
   clockErrorUs: number | null;
   clockSteps: number;
+  /** Where the board tells them: each port's Ethernet link, or null; and its Processing Overhead. */
+  links?: (boolean | null)[];
+  overheadUs?: number | null;
   /** Only with a pulse wire: whether the board's clock is tied to it, or why not. */
   pulse?: 'tied' | PulseFault;
 }
@@ -77,11 +81,13 @@ function factsOf(
   { board, hello, history }: BoardSession,
   port: number,
   counters: Counters | undefined,
+  { overheadUs }: StatusWatch,
 ): InterfaceFacts {
   const upSeconds = (history.latest()?.boardUs ?? 0) / 1e6;
   return {
     ...clockFacts(board.name, history, hello!.clockBits),
     recordsAreSure: true,
+    overheadUs,
     ...(counters && { performance: writePerformanceData(upSeconds, port + 1, counters.ports[port]!) }),
   };
 }
@@ -92,6 +98,7 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
   readonly responder: InfoResponder;
   /** Where a GPS receiver drives the pulse wire. */
   readonly gps: GpsPulses | undefined;
+  private readonly watches = new Map<BoardSession, StatusWatch>();
   private readonly nodes: NodeSession[] = [];
   private readonly clock: HostClock;
 
@@ -110,10 +117,15 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
     this.sessions = config.boards.map((board) => {
       const tell = (event: BoardEvent): void => {
         onEvent(event);
+        if (event.type === 'up') watch.start();
         if (event.type === 'up' && board.udp && (event.hello.capabilities & CAN_UDP) === 0)
           onEvent({ type: 'problem', board: board.name, reason: LACKS_UDP });
       };
       const session = new BoardSession(board, config, connect(board), clock, tell, pulses);
+      const watch = new StatusWatch(session, clock, (reason) =>
+        onEvent({ type: 'problem', board: board.name, reason }),
+      );
+      this.watches.set(session, watch);
       const send = (reply: Buffer): void => session.sendPacket(reply);
       session.link.onPacket = (packet) => {
         const datagram = usesUdp && outOfUdp(packet);
@@ -134,9 +146,10 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
   /** The boards, and then the nodes. */
   status(): BoardStatus[] {
     return [
-      ...this.sessions.map(({ board, up, history, pulseState }) => ({
+      ...[...this.watches].map(([{ board, up, history, pulseState }, { links, overheadUs }]) => ({
         ...statusOf(board.name, up, history),
         ...(pulseState && { pulse: pulseState }),
+        ...(up && links && { links, overheadUs: overheadUs ?? null }),
       })),
       ...this.nodes.map(({ node, up, history }) => statusOf(node.name, up === true, history)),
     ];
@@ -153,7 +166,7 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
   }
 
   stop(): void {
-    for (const session of [...this.sessions, ...this.nodes]) session.stop();
+    for (const session of [...this.sessions, ...this.watches.values(), ...this.nodes]) session.stop();
   }
 
   private lookUp(request: InfoRequest, done: (facts: InterfaceFacts | undefined) => void): void {
@@ -163,7 +176,9 @@ export class Controller<Board extends SessionBoard = SessionBoard> {
       );
       if (port < 0) continue;
       const answer = (counters?: Counters): void => {
-        session.whenMapped((confirmed) => done(confirmed ? factsOf(session, port, counters) : undefined));
+        session.whenMapped((confirmed) =>
+          done(confirmed ? factsOf(session, port, counters, this.watches.get(session)!) : undefined),
+        );
       };
       if (request.wantsPerformance) session.readCounters(answer);
       else answer();

@@ -2,6 +2,7 @@
 
 export function kalumaModel(root) {
   const BYTE_US = 1e7 / 115200;
+  const FLASH_WRITE_US = 50000;
   let nowUs = 0;
   let turn;
   let output = [];
@@ -26,6 +27,8 @@ export function kalumaModel(root) {
   };
 
   root.micros = () => Math.floor((nowUs += 100));
+  root.INPUT_PULLUP = 2;
+  root.pinMode = () => {};
   root.analogRead = () => 0.5;
   root.setInterval = (action) => (turn = action);
   root.clearInterval = () => (turn = undefined);
@@ -43,6 +46,7 @@ export function kalumaModel(root) {
       UART: function (port: number, options) {
         const uart = (uarts[port] = {
           arrivals: [],
+          held: [],
           ringBytes: options.bufferSize,
           freeUs: 0,
           listener: undefined,
@@ -64,7 +68,13 @@ export function kalumaModel(root) {
     fs: {
       exists: (path: string) => path in files,
       readFile: (path: string) => files[path],
-      writeFile: (path: string, view) => (files[path] = new Uint8Array(wholeBuffer(view))),
+      // Interrupts are masked meanwhile, so a UART keeps only what its FIFO holds.
+      writeFile(path: string, view) {
+        files[path] = new Uint8Array(wholeBuffer(view));
+        uarts.forEach((uart) => (uart.held = uart.held.concat(due(uart.arrivals))));
+        nowUs += FLASH_WRITE_US;
+        uarts.forEach((uart) => (uart.held = uart.held.concat(due(uart.arrivals).slice(0, 32))));
+      },
       unlink: (path: string) => delete files[path],
     },
   };
@@ -88,7 +98,7 @@ export function kalumaModel(root) {
       const stolen = fromUsb();
       if (stolen.length > 0) emit('usb', nowUs, stolen);
       uarts.forEach((uart) => {
-        const bytes = due(uart.arrivals);
+        const bytes = uart.held.splice(0).concat(due(uart.arrivals));
         const kept = bytes.length % uart.ringBytes;
         if (kept > 0) uart.listener(new Uint8Array(bytes.slice(-kept)));
       });

@@ -1,4 +1,4 @@
-// A real Kaluma image on rp2040js, in step with a simulation that the host's side runs on.
+// A real runtime's image on rp2040js and its own peripherals, in step with a simulation that the host's side runs on.
 import { readFileSync } from 'node:fs';
 import { ConsoleLogger, LogLevel, Simulator, USBCDC } from 'rp2040js';
 import { Simulation } from '../../../hal/mock/simulation';
@@ -6,12 +6,14 @@ import { has, onPath } from '../base/path-and-time';
 
 export const KALUMA_NEEDS = 'needs kaluma-pico.bin and rp2040-bootrom.bin';
 export const hasKalumaImage = has('kaluma-pico.bin') && has('rp2040-bootrom.bin');
+export const ESPRUINO_RP2040_NEEDS = 'needs espruino-rp2040.bin and rp2040-bootrom.bin';
+export const hasEspruinoRp2040 = has('espruino-rp2040.bin') && has('rp2040-bootrom.bin');
 
 const CYCLES_IN_A_US = 125;
 const BYTE_US = 1e7 / 115_200;
 const SLICE_US = 50;
-/** High, for Kaluma to run the stored program. */
-const LOAD_PIN = 22;
+/** The first lets Kaluma run the stored program, and the second tells Espruino that USB has power. */
+const HIGH_PINS = [22, 24];
 
 /** The emulator's flash cannot be written, so the boot ROM's routines for that are done here. */
 function flashRoutines(rom: Buffer, flash: Uint8Array, sram: Uint8Array) {
@@ -30,7 +32,10 @@ function flashRoutines(rom: Buffer, flash: Uint8Array, sram: Uint8Array) {
   return routines;
 }
 
-export function kalumaOnEmulator(onBoot?) {
+export const kalumaOnEmulator = (onBoot?) => onRp2040js('kaluma-pico.bin', onBoot);
+export const espruinoOnEmulator = (onBoot?) => onRp2040js('espruino-rp2040.bin', onBoot);
+
+function onRp2040js(imageName: string, onBoot?) {
   const clock = new Simulation();
   const rom = readFileSync(onPath('rp2040-bootrom.bin'));
   const listeners = {};
@@ -42,8 +47,11 @@ export function kalumaOnEmulator(onBoot?) {
     chip.logger = new ConsoleLogger(LogLevel.Error, false);
     chip.loadBootrom(new Uint32Array(Uint8Array.from(rom).buffer));
     chip.flash.set(flash);
-    chip.gpio[LOAD_PIN].setInputValue(true);
+    for (const pin of HIGH_PINS) chip.gpio[pin].setInputValue(true);
     chip.core.PC = 0x10000000;
+    // rp2040js leaves a vector's Thumb bit in the PC, which a real processor does not, and `add r0, pc` shows it.
+    const enter = chip.core.exceptionEntry.bind(chip.core);
+    chip.core.exceptionEntry = (number) => (enter(number), (chip.core.PC &= ~1));
     const usb = new USBCDC(chip.usbCtrl);
     usb.onSerialData = (bytes) => {
       const copy = Uint8Array.from(bytes);
@@ -89,6 +97,7 @@ export function kalumaOnEmulator(onBoot?) {
 
   const board = {
     clock,
+    chip: () => machine.chip,
     restart: () => boot(machine.chip.flash),
     run(seconds: number) {
       for (let slices = Math.ceil((seconds * 1e6) / SLICE_US); slices > 0; slices--) runSlice();
@@ -113,7 +122,7 @@ export function kalumaOnEmulator(onBoot?) {
       },
     },
   };
-  const image = readFileSync(onPath('kaluma-pico.bin'));
+  const image = readFileSync(onPath(imageName));
   boot(Buffer.concat([image, Buffer.alloc((2 << 20) - image.length, 0xff)]));
   return board;
 }

@@ -99,6 +99,11 @@ function matchWarnings({ summary, pairing }: Run): Warning[] {
       `the meters have different ${forward ?? reverse!}, so ${forward ? '' : 'reverse '}loss is not counted; set both alike`,
     ];
   const fewest = Math.min(reference.packets, monitor.packets);
+  if (fewest === 0) {
+    const where = reference.packets > 0 ? 'the monitor' : monitor.packets > 0 ? 'the reference' : 'either point';
+    const remedy = summary.selection?.filter ? 'the filter, which sees the addresses as they are at each point' : 'what was captured';
+    return [`there are no packets to measure at ${where}; check ${remedy}`];
+  }
   if (pairing.pairs >= fewest / 100) return [];
   const apartSeconds = roundTo((monitor.firstNs - reference.firstNs) / 1e9, 3);
   const checks = [

@@ -317,7 +317,7 @@ export class Window {
     if (sameCheck && (sameSequence || optionsUnknown))
       return likeness === Infinity || doubles[(at >> 1) + side] === NEVER ? likeness : -1;
     // A segment and its first piece are different packets, but they show that the two flows are one.
-    if (isData && sameSequence && likeness > 0 && !theirs.isAtBoth && !own.isAtBoth)
+    if (isData && sameSequence && theirs !== own && likeness > 0 && !theirs.isAtBoth && !own.isAtBoth)
       this.flows.link(side === REFERENCE ? own : theirs, side === REFERENCE ? theirs : own);
     return -1;
   }

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Matcher } from '../../../host/passive/match/matcher';
-import { FLOW_KIND, FLOW_PORTS, FLOW_SOURCE, flowKind } from '../../../host/passive/meter/flow';
+import { FLOW_DESTINATION, FLOW_KIND, FLOW_PORTS, FLOW_SOURCE, flowKind } from '../../../host/passive/meter/flow';
 import { Observation } from '../../../host/passive/meter/observation';
 import { finished } from '../../support/passive/passive';
 
@@ -8,6 +8,7 @@ import { finished } from '../../support/passive/passive';
 function manyFlows(options) {
   const [matcher, packet] = [new Matcher({ windowSeconds: 0.01, ...options }), new Observation()];
   packet.flow[FLOW_KIND] = flowKind(4, 17, 0);
+  packet.flow[FLOW_DESTINATION] = 0x0b000001;
   for (let n = 0; n < 100_000; n++) {
     Object.assign(packet, { seconds: 1000 + Math.floor(n / 1000), nanoseconds: (n % 1000) * 1e6, id: n });
     [packet.flow[FLOW_SOURCE], packet.flow[FLOW_PORTS]] = [0x0a000000 + n, 53];

@@ -1,5 +1,6 @@
 // Finds packets that both inputs hold, whatever their times, from a sample of bounded size.
 import { isLinkLocal } from '../meter/flow';
+import { packetSink } from '../meter/observation';
 import type { Observation, ObservationSink } from '../meter/observation';
 import { TRAIT_CHECK, TRAIT_DATA_BYTES, TRAIT_KEY, TRAIT_SEQUENCE } from '../meter/traits';
 import type { Anchor } from './alignment';
@@ -28,8 +29,7 @@ export class Survey {
   constructor(private readonly windowSeconds: number) {}
 
   sinkFor(side: 0 | 1): ObservationSink {
-    const ignore = (): void => undefined;
-    return { describe: ignore, gap: ignore, progress: ignore, packet: (packet) => this.take(side, packet) };
+    return packetSink((packet) => this.take(side, packet));
   }
 
   /** Keeps fewer from now on, which is quicker, if enough of them are shared. */

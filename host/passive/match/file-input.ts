@@ -15,7 +15,7 @@ import { startsAsIpfix } from '../ipfix/wire';
 import { CaptureMeter } from '../meter/capture-meter';
 import { versionOf } from '../meter/flow';
 import { Meter, meterSettings } from '../meter/meter';
-import type { MeterOptions } from '../meter/meter';
+import type { MeterCounts, MeterOptions } from '../meter/meter';
 import type { ObservationSink } from '../meter/observation';
 import { compileFilter } from '../meter/selection';
 import { Express } from '../pairing/express';
@@ -52,11 +52,11 @@ function filtered(sink: ObservationSink, options: MeterOptions): ObservationSink
 
 export class FileInput {
   isIpfix = false;
-  /** Of the latest reading, for a capture. */
-  meter: Meter | undefined;
+  /** Of the latest reading to its end, for a capture. */
+  counts: MeterCounts | undefined;
   private copyFolder: string | undefined;
 
-  private constructor(readonly set: FileSet) {}
+  constructor(readonly set: FileSet) {}
 
   /** A pipe is copied to a temporary file, which `close` removes. */
   static async open(path: string, options: ReadOptions): Promise<FileInput> {
@@ -101,11 +101,12 @@ export class FileInput {
   }
 
   private async *readCapture(sink: ObservationSink, options: InputOptions): AsyncGenerator<void> {
-    const meter = (this.meter = new Meter(sink, options.meter));
+    const meter = new Meter(sink, options.meter);
     const express =
       sink instanceof Point && options.meter?.knownBy === 'traits' ? new Express(meter, sink) : undefined;
     const capture = new CaptureMeter(meter, options.onProblem, express?.take);
     yield* parseFileSet(this.set, (name) => capture.parser(name), options);
+    this.counts = meter.counts();
     capture.finish(this.set.name);
   }
 

@@ -6,14 +6,18 @@ import { align } from '../clocks/alignment';
 import type { Alignment } from '../clocks/alignment';
 import { Survey } from '../clocks/survey';
 import { FLOW_PORTS, protocolOf } from '../meter/flow';
-import type { MeterOptions } from '../meter/meter';
+import type { MeterCounts, MeterOptions } from '../meter/meter';
+import { packetSink } from '../meter/observation';
 import type { ObservationSink } from '../meter/observation';
-import { MONITOR, REFERENCE, otherSide } from '../pairing/pair';
+import { MONITOR, REFERENCE, SIDE_NAMES, otherSide } from '../pairing/pair';
 import type { Side } from '../pairing/pair';
+import { MOST_PENDING } from '../pairing/window';
 import { FileInput } from './file-input';
 import type { InputOptions } from './file-input';
+import { mostNeeded, readInStep } from './in-step';
 import { LostPackets } from './lost-packets';
 import type { Matcher } from './matcher';
+import { isWorthAThread, pairOnTwoThreads } from './second-thread';
 
 export interface FileMatchOptions extends InputOptions {
   /** Which interface of each capture to read; by default, all. */
@@ -28,6 +32,7 @@ const ENOUGH_SHARED = 64;
 /** Two rounds of the IP identification. Traffic that repeats itself shows a false offset until it has done so. */
 const PACKETS_TO_TRUST_AN_OFFSET = 140_000;
 const MOST_PROBLEMS = 100;
+const SIDES = [REFERENCE, MONITOR] as const;
 
 class FileMatch {
   private readonly byTraits: boolean;
@@ -57,8 +62,6 @@ class FileMatch {
     } finally {
       for (const problem of this.problems) options.onProblem?.(problem);
     }
-    const [reference = null, monitor = null] = inputs.map(({ meter }) => meter?.counts());
-    matcher.captures = { reference, monitor };
     await matcher.decide(options.pause);
     await this.lost?.write(inputs.map(({ set, isIpfix }) => (isIpfix ? undefined : set)));
   }
@@ -81,10 +84,10 @@ class FileMatch {
     const { inputs, matcher, meter, options } = this;
     const { flows } = matcher.pairing;
     if (meter.tunnels !== undefined || options.signal?.aborted) return false;
-    return ([REFERENCE, MONITOR] as const).some(
+    return SIDES.some(
       (side) =>
         inputs[side].isIpfix &&
-        (inputs[otherSide(side)].meter?.frames.tunnelled ?? 0) > 0 &&
+        (matcher.captures[SIDE_NAMES[otherSide(side)]]?.tunnelled ?? 0) > 0 &&
         !matcher.pairing.points[side].settings?.innerPackets &&
         flows.tracks.some((track) => {
           const key = flows.keyOf(track);
@@ -93,30 +96,18 @@ class FileMatch {
     );
   }
 
-  /** `choose` says which of the open inputs to read next, or that it is enough. */
-  private async readBoth(
-    sinks: readonly [ObservationSink, ObservationSink],
-    own: InputOptions,
-    choose: (open: readonly Side[]) => Side | undefined,
-    onEnd?: (side: Side) => void,
-  ): Promise<void> {
-    const { signal, enterprise, lifetimeSeconds, interfaces } = this.options;
-    let open: Side[] = [REFERENCE, MONITOR];
-    const readings = open.map((side) =>
-      this.inputs[side].read(sinks[side], {
-        ...{ signal, ...(enterprise && { enterprise }), ...(lifetimeSeconds && { lifetimeSeconds }), ...own },
-        meter: { ...this.meter, ...own.meter, interface: interfaces?.[side] },
-      }),
-    );
-    try {
-      for (let side = choose(open); side !== undefined; side = open.length > 0 ? choose(open) : undefined) {
-        if (!(await readings[side]!.next()).done) continue;
-        open = open.filter((each) => each !== side);
-        onEnd?.(side);
-      }
-    } finally {
-      for (const reading of readings) await reading.return(undefined);
-    }
+  private meterFor(side: Side, knownBy: NonNullable<MeterOptions['knownBy']>): MeterOptions {
+    return { ...this.meter, knownBy, interface: this.options.interfaces?.[side] };
+  }
+
+  private reading(side: Side, sink: ObservationSink, own: InputOptions): AsyncGenerator<void> {
+    const { signal, enterprise, lifetimeSeconds } = this.options;
+    return this.inputs[side].read(sink, {
+      signal,
+      ...(enterprise && { enterprise }),
+      ...(lifetimeSeconds && { lifetimeSeconds }),
+      ...own,
+    });
   }
 
   /** Unless it is to read the `whole` of both, it stops once it knows the offset at which they start to overlap. */
@@ -130,44 +121,58 @@ class FileMatch {
       if (isApart) survey.narrow();
       return !isApart || least >= PACKETS_TO_TRUST_AN_OFFSET;
     };
-    await this.readBoth(
-      [survey.sinkFor(REFERENCE), survey.sinkFor(MONITOR)],
-      { meter: { knownBy: this.byTraits ? 'traits' : 'id' } },
-      (open) => {
-        const side = open.reduce((a, b) => (survey.packets[b] < survey.packets[a] ? b : a));
-        return isEnough(survey.packets[side]) ? undefined : side;
-      },
+    const readings = SIDES.map((side) =>
+      this.reading(side, survey.sinkFor(side), {
+        meter: this.meterFor(side, this.byTraits ? 'traits' : 'id'),
+      }),
     );
+    await readInStep(readings, (open) => {
+      const side = open.reduce((a, b) => (survey.packets[b] < survey.packets[a] ? b : a));
+      return isEnough(survey.packets[side]) ? undefined : side;
+    });
     return align(survey.anchors(), windowSeconds);
   }
 
+  /** By how the reference starts. A second thread's memory beside a full window's would pass 200 MB. */
+  private async mayFillWindow(): Promise<boolean> {
+    const times: number[] = [];
+    const sink = packetSink(({ seconds, nanoseconds }) => times.push(seconds + nanoseconds / 1e9));
+    const reading = this.reading(REFERENCE, sink, { meter: this.meterFor(REFERENCE, 'traits') });
+    await reading.next();
+    await reading.return(undefined);
+    return (times.length / (times.at(-1)! - times[0]!)) * this.matcher.windowSeconds > MOST_PENDING / 2;
+  }
+
   private async pair(alignment: Alignment | undefined, onRead?: InputOptions['onRead']): Promise<void> {
-    const { matcher, byTraits } = this;
+    const { matcher, byTraits, inputs } = this;
     const problems = new Set<string>();
     const onProblem = (text: string): void => {
       if (problems.size < MOST_PROBLEMS) this.problems = [...problems.add(text)];
     };
     this.problems = [];
     matcher.start({ alignment, byTraits, onLost: this.lost?.add });
-    const { points } = matcher.pairing;
-    await this.readBoth(
-      points,
-      {
-        onRead,
-        onProblem,
-        meter: { knownBy: !byTraits ? 'id' : matcher.options.onPacket ? 'both' : 'traits' },
-      },
-      (open) => {
-        matcher.advance();
-        // The merge has stopped for want of a packet from the one that has none waiting, or is behind.
-        const hungry = open.filter((side) => points[side].waiting.length === 0);
-        return (hungry.length > 0 ? hungry : open).reduce((a, b) =>
-          points[b].lastNs < points[a].lastNs ? b : a,
-        );
-      },
-      (side) => (points[side].silent = true),
-    );
-    matcher.pairing.finish();
+    const { pairing } = matcher;
+    const { points } = pairing;
+    const knownBy = !byTraits ? 'id' : matcher.options.onPacket ? 'both' : 'traits';
+    const jobs = SIDES.map((side) => ({ set: inputs[side].set, meter: this.meterFor(side, knownBy) }));
+    const own = { signal: this.options.signal, onRead, onProblem };
+    const isPlain = inputs.every(({ isIpfix }) => !isIpfix) && !alignment?.realignments.length;
+    let counts: (MeterCounts | undefined)[];
+    if (isPlain && isWorthAThread(jobs.map(({ set }) => set)) && !(await this.mayFillWindow()))
+      counts = await pairOnTwoThreads(pairing, jobs, own);
+    else {
+      await readInStep(
+        SIDES.map((side) => this.reading(side, points[side], { ...own, meter: jobs[side]!.meter })),
+        (open) => mostNeeded(points, open),
+        (side, hasEnded) => {
+          points[side].silent ||= hasEnded;
+          matcher.advance();
+        },
+      );
+      counts = inputs.map((input) => input.counts);
+    }
+    matcher.captures = { reference: counts[REFERENCE] ?? null, monitor: counts[MONITOR] ?? null };
+    pairing.finish();
   }
 }
 

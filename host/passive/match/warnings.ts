@@ -100,8 +100,11 @@ function matchWarnings({ summary, pairing }: Run): Warning[] {
     ];
   const fewest = Math.min(reference.packets, monitor.packets);
   if (fewest === 0) {
-    const where = reference.packets > 0 ? 'the monitor' : monitor.packets > 0 ? 'the reference' : 'either point';
-    const remedy = summary.selection?.filter ? 'the filter, which sees the addresses as they are at each point' : 'what was captured';
+    const where =
+      reference.packets > 0 ? 'the monitor' : monitor.packets > 0 ? 'the reference' : 'either point';
+    const remedy = summary.selection?.filter
+      ? 'the filter, which sees the addresses as they are at each point'
+      : 'what was captured';
     return [`there are no packets to measure at ${where}; check ${remedy}`];
   }
   if (pairing.pairs >= fewest / 100) return [];

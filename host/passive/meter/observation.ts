@@ -56,6 +56,12 @@ export interface ObservationSink {
   progress(unixNs: bigint, errorUs: number | undefined): void;
 }
 
+/** A sink that wants only the packets. */
+export function packetSink(packet: ObservationSink['packet']): ObservationSink {
+  const ignore = (): void => undefined;
+  return { describe: ignore, gap: ignore, progress: ignore, packet };
+}
+
 /** A run of packets that went unreported, as `ObservationSink.gap` takes it. */
 export interface Gap {
   fromUnixNs: bigint;

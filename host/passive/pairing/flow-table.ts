@@ -277,7 +277,8 @@ export class FlowTable {
     return this.slots[this.slotOf(hostPair)] || (used() < MOST_TRACKS ? this.insert(hostPair) : CROWDED_OUT);
   }
 
-  private insert(key: FlowKey): number {
+  /** Gives a flow that is not in the table the next place. */
+  insert(key: FlowKey): number {
     const place = this.free.pop() ?? this.tracks.length;
     this.slots[this.slotOf(key)] = place;
     this.tracks[place] = new Track(place);

@@ -49,6 +49,11 @@ export interface Drops {
   packets: number;
 }
 
+/** What a point knows at the end of its input, beside its packets. */
+export type PointRecord = Pick<Point, 'dropped' | 'settings' | 'missed' | 'firstNs' | 'lastNs'> & {
+  gaps: number[];
+};
+
 /** Its times are nanoseconds from the host's base, which a double holds exactly for 104 days. */
 export class Point implements ObservationSink {
   readonly waiting: Ring;
@@ -105,6 +110,30 @@ export class Point implements ObservationSink {
     this.packets += count;
     this.watchingAt(earliestNs);
     this.watchingAt(latestNs);
+  }
+
+  /** Takes the rows of a point on another thread, whose flows have the same places. */
+  takeRows(rows: Int32Array, lastNs: number): void {
+    const { waiting, host } = this;
+    const { tracks } = host.flows;
+    for (let at = SEEN_FLOW; at < rows.length; at += SEEN_WORDS) tracks[rows[at]!]!.seenAt |= 1 << this.side;
+    for (let at = 0; at < rows.length;) {
+      if (waiting.isFull) host.onFull();
+      at += waiting.append(rows.subarray(at));
+    }
+    this.packets += rows.length / SEEN_WORDS;
+    this.lastNs = lastNs;
+  }
+
+  record(): PointRecord {
+    const { dropped, settings, missed, firstNs, lastNs, gaps } = this;
+    return { dropped, settings, missed, firstNs, lastNs, gaps };
+  }
+
+  /** Ends the input as that other point's ended. */
+  adopt(record: PointRecord): void {
+    Object.assign(this, record);
+    this.silent = true;
   }
 
   describe(settings: MeterSettings): void {

@@ -45,6 +45,17 @@ export class Ring {
     this.length -= count;
   }
 
+  /** Adds as many of these rows as fit in one piece, and returns how many words that was. */
+  append(rows: Int32Array): number {
+    const count = Math.min(rows.length / this.rowWords, this.room);
+    this.reserve(count);
+    const at = this.at(this.head + this.length);
+    const words = Math.min(count * this.rowWords, this.capacity * this.rowWords - at);
+    this.ints.set(rows.subarray(0, words), at);
+    this.length += words / this.rowWords;
+    return words;
+  }
+
   /** Grows until it has room for this many more, and returns whether its limit allowed that. */
   reserve(count: number): boolean {
     if (count > this.room) return false;

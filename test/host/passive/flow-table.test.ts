@@ -1,6 +1,12 @@
 import { expect, test } from 'vitest';
 import { Matcher } from '../../../host/passive/match/matcher';
-import { FLOW_DESTINATION, FLOW_KIND, FLOW_PORTS, FLOW_SOURCE, flowKind } from '../../../host/passive/meter/flow';
+import {
+  FLOW_DESTINATION,
+  FLOW_KIND,
+  FLOW_PORTS,
+  FLOW_SOURCE,
+  flowKind,
+} from '../../../host/passive/meter/flow';
 import { Observation } from '../../../host/passive/meter/observation';
 import { finished } from '../../support/passive/passive';
 
@@ -21,7 +27,12 @@ function manyFlows(options) {
 }
 
 test('flows past the limit are still matched, with a warning, and show no loss', () => {
-  expect(manyFlows({ recorded: true })).toMatchObject({ matched: 99_999, lost: 0, unobserved: 1, warnings: expect.stringContaining('over 65536 flows') });
+  expect(manyFlows({ recorded: true })).toMatchObject({
+    matched: 99_999,
+    lost: 0,
+    unobserved: 1,
+    warnings: expect.stringContaining('over 65536 flows'),
+  });
 });
 
 test('a live run forgets idle flows, so it never reaches the limit', () => {

@@ -348,12 +348,21 @@ describe('what is not loss', () => {
   });
 
   test('a TCP flow that goes elsewhere is not loss, even when it sends data again', async () => {
-    const elsewhere = each(20, (n) => [[1000 * n + 9, segment(100 * (n >> 1), 100, { id: 1 + n, to: '10.9.9.9' })]]);
-    expect(await owd(inOrder([...steady(50), ...elsewhere]), delayed(steady(50), 5))).toMatchObject({ lost: 0, neverSeen: 20, translatedFlows: 0 });
+    const elsewhere = each(20, (n) => [
+      [1000 * n + 9, segment(100 * (n >> 1), 100, { id: 1 + n, to: '10.9.9.9' })],
+    ]);
+    expect(await owd(inOrder([...steady(50), ...elsewhere]), delayed(steady(50), 5))).toMatchObject({
+      lost: 0,
+      neverSeen: 20,
+      translatedFlows: 0,
+    });
   });
 
   test('a capture with nothing to measure is named', async () => {
-    expect(await owd(steady(5), [])).toMatchObject({ lost: 0, warnings: expect.stringContaining('no packets to measure at the monitor') });
+    expect(await owd(steady(5), [])).toMatchObject({
+      lost: 0,
+      warnings: expect.stringContaining('no packets to measure at the monitor'),
+    });
   });
 
   test('a lost flow of one packet is loss when its like gets through, and a blocked port brings a warning', async () => {

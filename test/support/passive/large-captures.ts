@@ -60,7 +60,8 @@ export function writeUdp(paths: string[], packets: number, perSecond: number) {
 }
 
 /**
- * TCP data one way and as many ACKs back, through a NAT, with 82 bytes of each captured. Each way loses 1 in 101.
+ * TCP data one way and as many ACKs back, through a NAT, with 82 bytes of each captured. Each way loses 1 in 101,
+ * but not at the very end.
  * The monitor's clock is 187 s ahead and gains 50 ppm. The reference sees `merged` data segments as one.
  */
 export function writeTcp(paths: string[], packets: number, perSecond: number, merged = 1) {
@@ -74,7 +75,12 @@ export function writeTcp(paths: string[], packets: number, perSecond: number, me
       const burst = Math.floor(n / merged);
       const [flow, segment] = [burst % FLOWS, Math.floor(burst / FLOWS) * merged + (n % merged)];
       const isWhole = !isAck && !isMonitor;
-      if (n < 0 || n >= count || (isMonitor !== isAck && n % 101 === 50) || (isWhole && n % merged > 0))
+      if (
+        n < 0 ||
+        n >= count ||
+        (isMonitor !== isAck && n % 101 === 50 && n < count - 1000) ||
+        (isWhole && n % merged > 0)
+      )
         return;
       const length = 52 + (isAck ? 0 : 1448 * (isWhole ? merged : 1));
       const ns = tick * stepNs + (isAck * stepNs) / 2;
@@ -100,6 +106,6 @@ export function writeTcp(paths: string[], packets: number, perSecond: number, me
     }
     writer.close();
   });
-  const lost = Math.ceil((count - 50) / 101);
+  const lost = Math.ceil((count - 1050) / 101);
   return { lost, reverseLost: lost };
 }

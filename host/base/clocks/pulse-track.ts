@@ -43,7 +43,7 @@ const LEAST_TIES = 4;
 /** A new tie is checked against the rate over this many. */
 const CHECK_TIES = 16;
 /** How long an edge waits for the source to report it. */
-const SOURCE_PATIENCE_US = 2e6;
+const SOURCE_PATIENCE_US = 6e6;
 const SILENT_AFTER_GAPS = 3;
 
 /** A run's wander allows for the fastest clock. Here the rate is known. */

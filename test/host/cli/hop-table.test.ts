@@ -3,6 +3,7 @@ import { Metrics } from '../../../host/base/metrics';
 import { hopTable } from '../../../host/cli/ipmp/hop-table';
 import { addProbeMetrics } from '../../../host/cli/ipmp/probe-metrics';
 import { LiveView } from '../../../host/cli/terminal/live-view';
+import { heapBytes } from '../../support/lab/soak';
 import { chain } from '../../support/lab/chain';
 import { pulseLab } from '../../support/lab/pulse-lab';
 
@@ -119,3 +120,25 @@ it("serves each hop's delay, error and loss, in as many series however long it r
   expect(series[1]).toBe(series[0]);
   expect(Math.abs(valueOf('last_delay_seconds') - 0.001)).toBeLessThanOrEqual(valueOf('error_seconds'));
 });
+
+it.runIf(process.env.HOPSTAMP_TEST_ALL)(
+  'a run with metrics stops growing',
+  async () => {
+    const lab = chain([{}], { links: [{ loss: 0.02, jitterUs: 100 }], settings: { historySeconds: 60 } });
+    const metrics = new Metrics();
+    const run = lab.startProbe(
+      { intervalSeconds: 0.004 },
+      { onProbe: addProbeMetrics(metrics, () => [run.summary()]) },
+    );
+    const heap = [];
+    for (let stretch = 0; stretch < 3; stretch++) {
+      lab.simulation.run(240);
+      await metrics.text();
+      heap.push(heapBytes());
+    }
+    // The packet ids have wrapped twice, and every loss is still placed.
+    expect([run.summary().sent > 170_000, run.summary().lostUnplaced < 20]).toEqual([true, true]);
+    expect(heap[2] - heap[0]).toBeLessThan(1 << 20);
+  },
+  600_000,
+);

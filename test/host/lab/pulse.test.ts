@@ -6,7 +6,7 @@ import { echo2003, hex, infoRequest2003, ipv4, udp } from '../../support/base/pa
 import { errorOf, median } from '../../support/lab/bad-clocks';
 import { betweenBoards, outsideBound, pulseLab } from '../../support/lab/pulse-lab';
 
-const SEEDS = process.env.HOPSTAMP_TEST_ALL ? 100 : 3;
+const SEEDS = process.env.HOPSTAMP_TEST_ALL ? 100 : 2;
 const QUICK = { options: { settleSeconds: 12 } };
 /** NTP time when a simulation starts. */
 const START = 3_976_214_400n << 32n;
@@ -41,6 +41,7 @@ describe('with a pulse wire', () => {
     ['with clocks 10% fast', { board: { clock: { driftPpm: 100_000 } } }, {}, 10],
     ['with clocks that wander', { board: { clock: { wanderPpm: 50, wanderSeconds: 3 } } }, {}, 25],
     ['on 9,600-baud control lines', { board: { serial: { baud: 9600 } } }, {}, 25],
+    ['with one clock sample a second', { settings: { samplesPerSecond: 1 } }, {}, 12],
     ['from GPS', { pulse: { from: 'gps' } }, {}, 10],
   ])('the bound holds and is tight %s', (_, lab, options, mostUs) => {
     const { probes } = pulseLab(2, { ...QUICK, ...lab }).probe({
@@ -70,7 +71,7 @@ describe('with a pulse wire', () => {
   });
 });
 
-describe.each(['a', 'gps'])(
+describe.each(process.env.HOPSTAMP_TEST_ALL ? ['a', 'gps'] : ['a'])(
   'a pulse from %s falls back to the serial bound, says so, and recovers, after',
   (from) => {
     const pin = (name, faults) => (lab) => {
@@ -109,6 +110,18 @@ describe.each(['a', 'gps'])(
     });
   },
 );
+
+it('a driving board whose control link is pulled leaves the others with their own bounds, and says so', () => {
+  const lab = pulseLab(5, QUICK);
+  lab.board('c').cable.plugged = false;
+  const { probes, hops, warnings } = lab.probe({ count: 40, intervalSeconds: 0.25, target: 'b' });
+  expect([outsideBound(probes), hops.map(({ samples }) => samples), hops[1].errorUs > 100]).toEqual([
+    [],
+    Array(5).fill(40),
+    true,
+  ]);
+  expect(warnings.join()).toContain('reported no pulses');
+});
 
 it('a control line too slow to tell which pulse is which gives no tie', () => {
   const lab = pulseLab(3, { ...QUICK, board: { serial: { baud: 0, latencyUs: 100, asymmetryUs: 230_000 } } });

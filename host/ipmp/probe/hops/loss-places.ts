@@ -39,6 +39,12 @@ export class LossPlaces {
   /** Probes have gone back to an earlier path, so a lost one may have taken any. */
   private pathsAlternate = false;
 
+  /** At each point, the highest count of any reply so far. */
+  private highest: (FlowCount | undefined)[] = [];
+  private seesReordering = false;
+  /** The sequence numbers of the last few that were lost before the last reply. */
+  private recentlyLost: number[] = [];
+
   /** Call this or `addReply` for each probe, in the order sent. */
   addLost(): void {
     this.lost.inAll++;
@@ -49,13 +55,23 @@ export class LossPlaces {
   addReply(reply: CountedReply): void {
     const { last, lost, paths } = this;
     const { path, counts } = reply;
-    const isUsable = !reply.overtook && counts.some(Boolean) && !counts.some((each) => each?.overtaken);
+    if (last?.path !== path) this.highest = [];
+    const isOutOfOrder = this.noteOrder(reply);
+    const isUsable = !isOutOfOrder && counts.some(Boolean);
     const isKnown = paths.has(path);
     if (!isKnown)
       paths.set(
         path,
         [...counts, undefined].map(() => ({ placed: 0, inDoubt: false })),
       );
+    this.seesReordering ||= isOutOfOrder;
+    const newlyLost = Array.from(
+      { length: Math.min(lost.sinceReply, MOST_MADE_UP) },
+      (_, i) => reply.sequence - 1 - i,
+    );
+    this.recentlyLost = [...this.recentlyLost, ...newlyLost].filter(
+      (each) => reply.sequence - each <= MOST_MADE_UP,
+    );
     this.first ??= reply;
     this.last = reply;
     lost.sinceReply = 0;
@@ -77,12 +93,27 @@ export class LossPlaces {
     const rows = this.paths.get(path) ?? [];
     const isWaiting = this.last?.path === path && this.lost.sinceBase > this.lost.sinceReply;
     const hasLoss = this.lost.inAll > this.lost.sinceReply;
-    const allInDoubt = isWaiting || (hasLoss && (this.pathsAlternate || strays.damaged > 0));
+    // Where probes overtake each other, one that is missing at a point may have passed it later, and been lost further on.
+    const unsettled = this.seesReordering ? this.recentlyLost.length : 0;
+    const allInDoubt = isWaiting || unsettled > 0 || (hasLoss && (this.pathsAlternate || strays.damaged > 0));
     return rows.map(({ placed, inDoubt }, i) => {
       const cameHome = i === rows.length - 1 ? strays.late + strays.damaged : 0;
-      const lostAtLeast = this.pathsAlternate ? 0 : Math.max(0, placed - cameHome);
+      const lostAtLeast = this.pathsAlternate ? 0 : Math.max(0, placed - cameHome - unsettled);
       return { lost: allInDoubt || inDoubt ? null : lostAtLeast, lostAtLeast };
     });
+  }
+
+  /** Whether a probe passed any point ahead of an earlier one, or behind a later one. Its counts then mislead. */
+  private noteOrder({ counts, overtook }: CountedReply): boolean {
+    let isOutOfOrder = overtook;
+    this.highest = counts.map((now, point) => {
+      const before = this.highest[point];
+      const isAhead =
+        now && now.first === before?.first && ((before.count - now.count) & 0xffff) <= MOST_MADE_UP;
+      isOutOfOrder ||= isAhead === true || now?.overtaken === true;
+      return isAhead ? before : (now ?? before);
+    });
+    return isOutOfOrder;
   }
 
   /** How many probes since the base did not pass a point; undefined when its counts do not tell. */
@@ -109,7 +140,7 @@ export class LossPlaces {
       [from, missedBefore] = [i + 1, here];
     });
     if (changes.some((change) => change.rows[0]!.placed + change.lost < 0)) {
-      if (this.lost.sinceBase > 0) for (const row of rows) row.inDoubt = true;
+      for (const row of rows) row.inDoubt ||= this.lost.inAll > 0;
       return;
     }
     for (const change of changes) {

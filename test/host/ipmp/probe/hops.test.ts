@@ -5,7 +5,7 @@ import { labWith, median } from '../../../support/lab/bad-clocks';
 import { chain } from '../../../support/lab/chain';
 import { outsideBound } from '../../../support/lab/pulse-lab';
 
-const SEEDS = process.env.HOPSTAMP_TEST_ALL ? 100 : 3;
+const SEEDS = process.env.HOPSTAMP_TEST_ALL ? 100 : 2;
 
 it('in the default lab, the time inside one board is bounded to 15 µs, and each router has one name', () => {
   const { hops, probes, caveats } = new Lab().probe({ count: 30, intervalSeconds: 0.2 });

@@ -45,15 +45,23 @@ describe('each lost probe is put on its hop and direction', () => {
   });
 
   it('or is unknown, and never wrong, when probes overtake each other', () => {
-    const links = Array(3).fill({ loss: 0.05, reordering: 0.03, reorderUs: 50_000 });
-    const placed = Array.from({ length: 2 * SEEDS + 2 }, (_, seed) => {
-      const summary = probeWithTruth(chain([{}, {}, {}], { links, seed }));
+    const bad = { loss: 0.05, reordering: 0.03, reorderUs: 50_000 };
+    for (let seed = 1; seed <= 2 * SEEDS; seed++) {
+      // Every other run is clean at its start and its end, and so leaves no doubt.
+      const endsWell = seed % 2 === 0;
+      const lab = chain([{}, {}, {}], { links: endsWell ? [] : Array(3).fill(bad), seed });
+      const wires = lab.links.flatMap(({ forward, reverse }) => [forward, reverse]);
+      const impairAt = (us, changes) =>
+        lab.simulation.after(us, () => wires.forEach((wire) => wire.impair(changes)));
+      impairAt(0.1e6, bad);
+      if (endsWell) impairAt(5.3e6, { loss: 0, reordering: 0 });
+      const summary = probeWithTruth(lab);
       const truth = summary.truth.toSpliced(3, 0, 0);
-      return summary.hops.filter(
-        ({ lost }, i) => lost === truth[i] || expect(lost, `seed ${seed}`).toBeNull(),
-      ).length;
-    });
-    expect(placed.filter((rows) => rows === 7).length).toBeGreaterThanOrEqual(SEEDS);
+      const sure = summary.hops.map(({ lost, lostAtLeast }, i) =>
+        lost === null && !endsWell ? Math.max(lostAtLeast, truth[i]) : lost,
+      );
+      expect([sure, summary.reordered > 10], `seed ${seed}`).toEqual([truth, true]);
+    }
   });
 
   it('from the first probe on, and through a long outage', () => {

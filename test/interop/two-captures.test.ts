@@ -146,11 +146,13 @@ function measured(files: string[], ...flags: string[]) {
   return { summary: lines.at(-1), forward: delays('forward'), reverse: delays('reverse') };
 }
 
-test.skipIf(lacksNamespaces() || lacks('nft', 'tcpdump', 'ethtool')).each([
-  ['default offloads', '10.0.3.2', false],
-  ['segments split and merged on the way', '10.0.3.2', true],
-  ['the same over IPv6', 'fd00:3::2', true],
-])(
+test
+  .skipIf(lacksNamespaces() || lacks('nft', 'tcpdump', 'ethtool'))
+  .each([
+    ['default offloads', '10.0.3.2', false],
+    ['segments split and merged on the way', '10.0.3.2', true],
+    ...(process.env.HOPSTAMP_TEST_ALL ? [['the same over IPv6', 'fd00:3::2', true] as const] : []),
+  ])(
   'TCP each way through a NAT, with %s, gives the true loss and delay (needs root, nft, tcpdump and ethtool)',
   async (_, to, recut) => {
     const hosts = network();

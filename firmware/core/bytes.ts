@@ -57,8 +57,10 @@ export function sumLongs(bytes: Uint8Array, first: number, count: number): numbe
   let sum = 0;
   for (let i = 0; i < count; i++) {
     const at = (first + i) << 2;
-    sum += ((bytes[at]! << 8) | bytes[at + 1]!) + ((bytes[at + 2]! << 8) | bytes[at + 3]!);
+    sum += ((bytes[at + 1]! << 8) | bytes[at]!) + ((bytes[at + 3]! << 8) | bytes[at + 2]!);
   }
+  // That was the sum with its two bytes exchanged, and moving it up by one exchanges them back.
+  sum = ((sum & 0xffff) + (sum >> 16)) << 8;
   sum = (sum & 0xffff) + (sum >> 16);
   return (sum + (sum >> 16)) & 0xffff;
 }

@@ -1,11 +1,17 @@
 import { counters, state, time } from './buffers';
 import { DROP } from './verdict';
 
-export function count(counter: number): void {
+/** For the counters that every packet passes. @inline */
+export function countQuickly(counter: number): void {
   const at = counter << 1;
   const low = counters[at + 1]! + 1;
   counters[at + 1] = low;
   if (low >> 16 !== 0) counters[at] = counters[at]! + 1;
+}
+
+/** @outline */
+export function count(counter: number): void {
+  countQuickly(counter);
 }
 
 /** Counts a packet, and its bytes in the next counter. @inline */

@@ -116,7 +116,7 @@ function countPacketId(entry: number): number {
   return flows[entry + ENTRY_FLAGS]! | (bit > 1 ? FLOW_OVERTAKEN : 0);
 }
 
-/** Call just after a record was added at `first`, in words of 32 bits. Each record of one passage gets the same count. */
+/** Call just after a record was added at `first`, in words of 32 bits. Each record of one passage gets the same count. @outline */
 export function countFlow(first: number): void {
   const entry = findFlow();
   if (entry >= FLOWS_END) return;

@@ -49,8 +49,7 @@ import {
   PROTOCOL_UDP,
 } from '../wire/ipv4';
 import { STATE_IN_PORT, STATE_LENGTH, config, packet, state } from './buffers';
-import { sumLongs } from './bytes';
-import { count, countTraffic, drop } from './count';
+import { countQuickly, countTraffic, drop } from './count';
 import { answerIpmp, answerIpmpInUdp } from './echo';
 import { answerIcmp, refuse, refuseFrom } from './icmp';
 import { meter } from './meter';
@@ -59,12 +58,12 @@ import { NO_PORT, lookUpRoute, mtuOf, passesRules, sendOn } from './route';
 import { stampInTransit } from './stamp';
 import { findIpmpInUdp, unwrapUdp, wrapUdp } from './udp';
 import { DROP, SEND } from './verdict';
-import { decrementTtl, headerBytes, word } from './words';
+import { decrementTtl, headerBytes, swappedWord, word } from './words';
 
 const MULTICAST_AND_ABOVE = 0xe000;
 const NETWORK_ZERO_END = 0x0100;
 
-/** What is wrong with the IP header of a frame, as a DROP_ counter; 0 when nothing is. Sets the packet's length. */
+/** What is wrong with the IP header of a frame, as a DROP_ counter; 0 when nothing is. Sets the packet's length. @inline */
 export function headerFault(frameBytes: number): number {
   if (frameBytes > PACKET_BYTES) return DROP_OVERSIZE_FRAME;
   if (frameBytes < IP_HEADER_BYTES) return DROP_TRUNCATED;
@@ -75,10 +74,9 @@ export function headerFault(frameBytes: number): number {
   if (length > frameBytes) return DROP_TRUNCATED;
   state[STATE_LENGTH] = length;
   // Written out, since a loop would cost the compiled core twice as much.
-  let sum =
-    word(0) + word(2) + word(4) + word(6) + word(8) + word(10) + word(12) + word(14) + word(16) + word(18);
-  if (header > IP_HEADER_BYTES)
-    sum += sumLongs(packet, IP_HEADER_BYTES >> 2, (header - IP_HEADER_BYTES) >> 2);
+  let sum = swappedWord(0) + swappedWord(2) + swappedWord(4) + swappedWord(6) + swappedWord(8);
+  sum += swappedWord(10) + swappedWord(12) + swappedWord(14) + swappedWord(16) + swappedWord(18);
+  for (let at = IP_HEADER_BYTES; at < header; at += 2) sum = (sum & 0xffff) + (sum >> 16) + swappedWord(at);
   return (sum & 0xffff) + (sum >> 16) === 0xffff ? 0 : DROP_BAD_IP_CHECKSUM;
 }
 
@@ -88,7 +86,7 @@ function isIpmp(protocol: number): boolean {
   );
 }
 
-/** `owner` is where the settings start of the port that has the packet's destination address. */
+/** `owner` is where the settings start of the port that has the packet's destination address. @outline */
 function deliver(owner: number, accuracy: number): number {
   if ((word(IP_FRAGMENT) & IP_IS_FRAGMENT) !== 0) return drop(DROP_LOCAL_FRAGMENT);
   const protocol = packet[IP_PROTOCOL]!;
@@ -112,7 +110,7 @@ function forward(high: number, low: number, accuracy: number): number {
   decrementTtl();
   const verdict = sendOn(port);
   if (verdict !== SEND) return verdict;
-  count(COUNT_FORWARDED);
+  countQuickly(COUNT_FORWARDED);
   const protocol = packet[IP_PROTOCOL]!;
   const isInUdp = WITH_UDP && protocol === PROTOCOL_UDP && findIpmpInUdp(true);
   if (isInUdp) unwrapUdp();

@@ -27,6 +27,11 @@ export function word(at: number): number {
   return (packet[at]! << 8) | packet[at + 1]!;
 }
 
+/** A checksum holds or fails alike with every word's bytes exchanged (RFC 1071), and these chips load them that way. */
+export function swappedWord(at: number): number {
+  return (packet[at + 1]! << 8) | packet[at]!;
+}
+
 /** @inline */
 export function putWord(at: number, value: number): void {
   packet[at] = value >> 8;

@@ -46,7 +46,8 @@ const isLeaf = ({ kind }: Expression): boolean => kind === 'constant' || kind ==
 
 /** The callee's body with these arguments in it; undefined where that would change the order or amount of work. */
 function bodyFor(callee: CoreFunction | undefined, args: readonly Expression[]): Statement[] | undefined {
-  if (!callee?.body.every(({ kind }) => kind === 'store' || kind === 'return' || kind === 'evaluate')) return;
+  if (!callee || callee.isOutline) return undefined;
+  if (!callee.body.every(({ kind }) => kind === 'store' || kind === 'return' || kind === 'evaluate')) return;
   const parts = expressionsIn(callee.body);
   const given = new Map(callee.parameters.map(({ name }, i) => [name, args[i]!]));
   // A worked-out argument may move only where nothing is stored between the call and its one use.

@@ -157,13 +157,14 @@ export function lowerFunction(node: ts.FunctionDeclaration, scope: Scope): CoreF
   const lowering = new FunctionLowering(signature);
   const variables = new Map(signature.parameters.map((each) => [each.name, each]));
   const body = lowering.block(node.body, { ...scope, variables });
-  const isInline = ts.getJSDocTags(node).some(({ tagName }) => tagName.text === 'inline');
+  const tags = ts.getJSDocTags(node).map(({ tagName }) => tagName.text);
   return {
     name: node.name.text,
     place: placeOf(node),
     ...signature,
     locals: lowering.locals,
     body,
-    isInline,
+    isInline: tags.includes('inline'),
+    isOutline: tags.includes('outline'),
   };
 }

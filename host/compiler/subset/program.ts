@@ -54,6 +54,8 @@ export interface CoreFunction {
   body: Statement[];
   /** Its comment says `@inline`: compiled, it is worth a copy at every call. */
   isInline: boolean;
+  /** Its comment says `@outline`: it is never copied into a caller, whose common path it would slow or swell. */
+  isOutline: boolean;
   /** On an entry point: as for a call. */
   mayLeaveArray?: boolean;
 }

@@ -19,7 +19,7 @@ export const COMPILER_FLAGS = [
   ...['-mcpu=cortex-m0plus', '-mthumb', '-Os', '-fPIC', '-fwrapv', '-fvisibility=hidden'],
   // Each of these was measured to make the core both smaller and faster.
   ...['-fno-tree-reassoc', '-fno-ssa-phiopt', '-fno-section-anchors', '-fipa-pta'],
-  ...['-fno-code-hoisting', '-fno-move-loop-invariants'],
+  ...['-fno-code-hoisting', '-fno-move-loop-invariants', '-fno-tree-dominator-opts', '-fno-tree-pre'],
   // Each of these keeps gcc from calling a library, which is not there.
   ...['-ffreestanding', '-nostdlib', '-fno-jump-tables', '-fno-tree-loop-distribute-patterns'],
 ];

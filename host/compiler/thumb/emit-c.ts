@@ -31,6 +31,11 @@ function isArray({ type }: Parameter): boolean {
   return type in ELEMENT_TYPES;
 }
 
+function inliningOf({ isInline, isOutline }: CoreFunction): string {
+  if (isInline) return 'inline __attribute__((always_inline)) ';
+  return isOutline ? '__attribute__((noinline)) ' : '';
+}
+
 class FunctionWriter {
   private temporaries = 0;
 
@@ -131,7 +136,7 @@ class FunctionWriter {
         return `!${this.expression(node.operand)}`;
       case 'binary': {
         const pair = loadedPair(node, this.isPlain);
-        if (pair) return `LOAD_PAIR(${this.place(pair)})`;
+        if (pair) return `${pair[0]}(${this.place(pair[1])})`;
         const { operator, left, right } = node;
         const apply = ([a, b]: string[]): string => `(${a!} ${operator.slice(0, 2)} ${b!})`;
         if (operator === '&&' || operator === '||')
@@ -198,10 +203,7 @@ export function emitC(source: Program): string {
     if (!definitions.has(symbol)) {
       const each = program.functions.get(name)!;
       const text = new FunctionWriter(program, each, unchecked, define).definition(symbol);
-      definitions.set(
-        symbol,
-        `static ${each.isInline ? 'inline __attribute__((always_inline)) ' : ''}${text}`,
-      );
+      definitions.set(symbol, `static ${inliningOf(each)}${text}`);
     }
     return symbol;
   };

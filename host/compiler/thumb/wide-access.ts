@@ -9,6 +9,8 @@ typedef unsigned __attribute__((may_alias)) whole;
 #define ALIGNED(at, size) (__builtin_constant_p((at) & (size - 1)) && ((at) & (size - 1)) == 0)
 #define LOAD_PAIR(bytes, at) ({ int i = (at); \\
   ALIGNED(i, 2) ? (int)__builtin_bswap16(*(half *)(bytes + i)) : (bytes + i)[0] << 8 | (bytes + i)[1]; })
+#define LOAD_SWAPPED_PAIR(bytes, at) ({ int i = (at); \\
+  ALIGNED(i, 2) ? *(half *)(bytes + i) : (bytes + i)[1] << 8 | (bytes + i)[0]; })
 #define STORE_PAIR(bytes, at, value) do { int i = (at), v = (value); \\
   if (ALIGNED(i, 2)) *(half *)(bytes + i) = __builtin_bswap16(v); \\
   else { (bytes + i)[0] = v >> 8; (bytes + i)[1] = v; } } while (0)
@@ -46,13 +48,13 @@ function shiftedByEight(node: Expression, operator: '<<' | '>>'): Expression | u
   return isShift && node.right.kind === 'constant' && node.right.value === 8 ? node.left : undefined;
 }
 
-/** The first of the two bytes, when `node` is `(bytes[at] << 8) | bytes[at + 1]`. */
-export function loadedPair(node: Expression, isPlain: IsPlain): Access | undefined {
+/** The macro and the first byte, when `node` joins two neighbouring bytes as `(high << 8) | low`. */
+export function loadedPair(node: Expression, isPlain: IsPlain): [string, Access] | undefined {
   if (node.kind !== 'binary' || node.operator !== '|') return undefined;
-  const high = shiftedByEight(node.left, '<<');
-  return high?.kind === 'load' && node.right.kind === 'load' && isRun([high, node.right], isPlain)
-    ? high
-    : undefined;
+  const [high, low] = [shiftedByEight(node.left, '<<'), node.right];
+  if (high?.kind !== 'load' || low.kind !== 'load') return undefined;
+  if (isRun([high, low], isPlain)) return ['LOAD_PAIR', high];
+  return isRun([low, high], isPlain) ? ['LOAD_SWAPPED_PAIR', low] : undefined;
 }
 
 function storesAt(

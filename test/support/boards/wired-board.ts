@@ -68,7 +68,7 @@ export function wiredBoard(name: string, { settings = {}, seed = 1, driftPpm = 3
     const stamps = [];
     for (
       let at = 40;
-      packet[9] === 253 && at < Math.min(packet.length - 15, 4 * packet.readUInt16BE(30));
+      packet[9] === 253 && at + 16 <= packet.length && at < 4 * packet.readUInt16BE(30);
       at += 16
     ) {
       const stampUs = crystal.usAt(origin + (packet.readUIntBE(at + 2, 5) / 2 ** 24) * crystal.hz);

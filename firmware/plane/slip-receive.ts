@@ -12,35 +12,8 @@ import { IP_LENGTH } from '../wire/ipv4';
 import { SLIP_END, SLIP_ESCAPE } from '../wire/slip';
 import { ALARM_FRAME_END, cancelAlarm, scheduleAlarm } from './alarms';
 import { FACT_BYTE_TICKS, facts } from './facts';
-import {
-  ARRIVED_LIST,
-  FREE_LIST,
-  NOTE_FROM,
-  NOTE_LENGTH,
-  NOTE_UNIT,
-  NOTE_UNTIL,
-  NO_SLOT,
-  notes,
-  notesOf,
-  pool,
-  putInOrder,
-  slotStart,
-  takeFirst,
-} from './slots';
-import {
-  RX_AT,
-  RX_EMPTY_AT,
-  RX_LOST,
-  RX_MODE,
-  RX_PLAIN_END,
-  RX_SLOT,
-  RX_START,
-  UART_ADDRESS,
-  WATCH_FRAME_END,
-  stopWatch,
-  uarts,
-  unitOfUart,
-} from './uarts';
+import { ARRIVED_LIST, FREE_LIST, NOTE_FROM, NOTE_LENGTH, NOTE_UNIT, NOTE_UNTIL, NO_SLOT, notes, notesOf, pool, putInOrder, slotStart, takeFirst } from './slots';
+import { RX_AT, RX_EMPTY_AT, RX_LOST, RX_MODE, RX_PLAIN_END, RX_SLOT, RX_START, UART_ADDRESS, WATCH_FRAME_END, stopWatch, uarts, unitOfUart, watchUntil } from './uarts';
 
 const RX_PLAIN = 0;
 const RX_ESCAPED = 1;
@@ -92,7 +65,11 @@ function endFrame(uart: number, now: number): void {
 
 function expectEnd(uart: number, now: number): void {
   if (!uartHasByte(uartStatus(uarts[uart + UART_ADDRESS]!))) uarts[uart + RX_EMPTY_AT] = now;
-  scheduleAlarm(ALARM_FRAME_END + unitOfUart(uart), now + facts[FACT_BYTE_TICKS]! - watchLeadTicks());
+  const due = now + facts[FACT_BYTE_TICKS]!;
+  const lead = watchLeadTicks();
+  // On a fast line the watch begins at once, since an alarm would take most of the time.
+  if (facts[FACT_BYTE_TICKS]! < 2 * lead) watchUntil(WATCH_FRAME_END << unitOfUart(uart), due + lead);
+  else scheduleAlarm(ALARM_FRAME_END + unitOfUart(uart), due - lead);
 }
 
 /** A frame that is too long is kept as one byte longer than fits, for the core to count. */

@@ -1,29 +1,11 @@
 // The interrupts that have the highest priority. They move bytes and take times, and leave the rest to deferred.ts.
 import { TICKS_PER_US, ticksNow32, uartHasByte, uartHasRoom, uartRead, uartStatus } from '../../hal/chip';
 import { raiseDeferred } from '../../hal/chips/cortex-m';
-import {
-  ALARM_DRAINED,
-  ALARM_FRAME_END,
-  ALARM_HEARTBEAT,
-  ALARM_RESUME,
-  scheduleAlarm,
-  takeDueAlarms,
-} from './alarms';
+import { ALARM_DRAINED, ALARM_FRAME_END, ALARM_HEARTBEAT, ALARM_RESUME, scheduleAlarm, takeDueAlarms } from './alarms';
 import { FACT_BYTE_TICKS, facts } from './facts';
 import { takeByte, watchLeadTicks } from './slip-receive';
 import { beginStampedFrame, lookForStartBit, sendByte } from './slip-send';
-import {
-  RX_EMPTY_AT,
-  TX_WANTS_ROOM,
-  UART_ADDRESS,
-  UART_WORDS,
-  WATCHING,
-  WATCH_FRAME_END,
-  WATCH_START_BIT,
-  WATCH_UNTIL,
-  uarts,
-  watchUntil,
-} from './uarts';
+import { RX_EMPTY_AT, TX_WANTS_ROOM, UART_ADDRESS, UART_WORDS, WATCHING, WATCH_FRAME_END, WATCH_START_BIT, WATCH_UNTIL, uarts, watchUntil } from './uarts';
 
 /** Often enough for the inputs' timers, which run out after 16 ms. */
 const HEARTBEAT_TICKS = 10000 * TICKS_PER_US;
@@ -49,14 +31,6 @@ function serveUart(uart: number): void {
   if (uartHasRoom(status) && uarts[uart + TX_WANTS_ROOM] !== 0) fillUart(uart);
 }
 
-export function onFirstUart(): void {
-  serveUart(0);
-}
-
-export function onSecondUart(): void {
-  serveUart(UART_WORDS);
-}
-
 /** @inline */
 function lookAtUart(uart: number, now: number, sends: boolean): void {
   const address = uarts[uart + UART_ADDRESS]!;
@@ -67,7 +41,7 @@ function lookAtUart(uart: number, now: number, sends: boolean): void {
   if (sends && uartHasRoom(status) && uarts[uart + TX_WANTS_ROOM] !== 0) sendByte(uart);
 }
 
-/** Polls both UARTs until what is being watched for has happened, or should have. That takes microseconds. */
+/** Polls both UARTs until what is being watched for has happened, or should have. That takes microseconds, and is one look when there is nothing to watch for. */
 function watchWires(): void {
   // On a slow line the byte being sent outlasts the watch, and leaving the next for later keeps the looks close.
   const sends = facts[FACT_BYTE_TICKS]! < 4 * watchLeadTicks();
@@ -84,14 +58,25 @@ function watchWires(): void {
   uarts[WATCHING] = 0;
 }
 
+export function onFirstUart(): void {
+  serveUart(0);
+  if (uarts[WATCHING] !== 0) watchWires();
+}
+
+export function onSecondUart(): void {
+  serveUart(UART_WORDS);
+  if (uarts[WATCHING] !== 0) watchWires();
+}
+
 export function onAlarm(): void {
+  // This interrupt is taken ahead of the UARTs', so it looks at them first. That also keeps RX_EMPTY_AT recent.
+  watchWires();
   const due = takeDueAlarms();
   const frameEnds = (due >> ALARM_FRAME_END) & 3;
   if (frameEnds !== 0) watchUntil(frameEnds * WATCH_FRAME_END, ticksNow32() + 2 * watchLeadTicks());
   if ((due & (1 << ALARM_DRAINED)) !== 0) beginStampedFrame(0);
   if ((due & (2 << ALARM_DRAINED)) !== 0) beginStampedFrame(UART_WORDS);
-  // With nothing to watch for this is one look, which keeps each RX_EMPTY_AT recent.
-  watchWires();
+  if (uarts[WATCHING] !== 0) watchWires();
   if ((due & (1 << ALARM_HEARTBEAT)) !== 0) {
     beat[BEAT_IS_DUE] = 1;
     scheduleAlarm(ALARM_HEARTBEAT, ticksNow32() + HEARTBEAT_TICKS);

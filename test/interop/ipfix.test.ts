@@ -147,7 +147,13 @@ test.skipIf(lacks('tshark', 'ipfixDump'))(
       expect(ipfixDump(out)('digestHashValue')).toEqual(digests);
       expect(delays).toEqual(args[0] === 'owd' ? digests.map(() => '0.001500000') : []);
     }
-    hopstamp(['owd', far, near, '-w', out, '--profile', 'draft']);
+    // The TTL shows the direction, so a wrong clock that is kept gives negative delays.
+    const sightings: Timed[] = [
+      [2000, numbered(1)],
+      [500, numbered(1, { ttl: 63 })],
+    ];
+    const wrong = sightings.map((each, i) => saved(folder, `wrong${i}`, pcap([each])));
+    hopstamp(['owd', ...wrong, '--clocks', 'keep', '-w', out, '--profile', 'draft']);
     expect(new Set(ipfixDump(out, '-e', DRAFT_ELEMENTS)('packetDelayNanoseconds'))).toEqual(
       new Set(['-1500000']),
     );

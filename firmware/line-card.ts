@@ -55,6 +55,7 @@ import {
   CAN_PULSE,
   HELLO_BOOT_ID,
   HELLO_CAPABILITIES,
+  HELLO_CHIP_ID,
   HELLO_CLOCK_BITS,
   HELLO_CONFIG_CRC,
   HELLO_PORTS,
@@ -194,6 +195,7 @@ export function startLineCard(board: BoardHal): void {
   hello[HELLO_PORTS] = hal.ports.length;
   hello[HELLO_BOOT_ID] = hal.bootId[0];
   hello[HELLO_BOOT_ID + 1] = hal.bootId[1];
+  if (hal.chipId) hello.set(hal.chipId, HELLO_CHIP_ID);
   hello[HELLO_CLOCK_BITS] = hal.clock.resolutionBits;
   hello[HELLO_WANDER_PPM] = Math.ceil(hal.clock.wanderPpm);
   readClock();

@@ -17,6 +17,8 @@ export interface BoardHal {
   readonly clock: Clock;
   /** Two 16-bit halves that should differ from one boot to the next. */
   readonly bootId: readonly [number, number];
+  /** Two 16-bit halves that never change, and differ from one board to the next. */
+  readonly chipId?: readonly [number, number];
   readonly control: Serial;
   /** At most four, in the order of the configuration's ports. */
   readonly ports: readonly Port[];

@@ -7,6 +7,7 @@ export interface Runtime {
   readonly store: Store;
   /** As in a BoardHal. */
   readonly bootId: readonly [number, number];
+  readonly chipId: readonly [number, number];
   readonly wanderPpm: number;
   readonly release: () => void;
   /** Calls `action` every few milliseconds. */

@@ -10,8 +10,10 @@ import {
   WITH_RULES,
   WITH_UDP,
 } from '../settings';
+import { MAX_PORTS } from '../wire/config';
 import {
   CAN_COUNT_FLOWS,
+  CAN_ENTER,
   CAN_ICMP,
   CAN_IPMP_1998,
   CAN_IPMP_2003,
@@ -100,6 +102,7 @@ import { putWordIn, putWordsIn, wordOf } from './words';
 const CAPABILITIES =
   CAN_IPMP_2003 |
   CAN_ICMP |
+  CAN_ENTER |
   (WITH_IPMP_1998 ? CAN_IPMP_1998 : 0) |
   (WITH_RULES ? CAN_RULES : 0) |
   (WITH_UDP ? CAN_UDP : 0) |
@@ -171,16 +174,21 @@ export function restoreConfiguration(length: number): void {
  */
 export function takeHostPacket(length: number): number {
   const sequence = wordOf(arriving, MESSAGE_SEQUENCE);
-  const bytes = length - MESSAGE_BODY - MESSAGE_CRC_BYTES;
+  // No IPv4 packet starts with so low a byte.
+  const port = arriving[MESSAGE_BODY]!;
+  const start =
+    port < MAX_PORTS && length > MESSAGE_BODY + MESSAGE_CRC_BYTES ? MESSAGE_BODY + 1 : MESSAGE_BODY;
+  const bytes = (length - start - MESSAGE_CRC_BYTES) & 0x3ff;
   // A retry whose first try got through is acknowledged, but not sent twice.
   if (state[STATE_HAS_SENT_PACKET] !== 0 && state[STATE_SENT_SEQUENCE] === sequence) return DROP;
   state[STATE_HAS_SENT_PACKET] = 1;
   state[STATE_SENT_SEQUENCE] = sequence;
-  if (bytes <= PACKET_BYTES) copyBytes(packet, 0, arriving, MESSAGE_BODY, bytes);
+  if (bytes <= PACKET_BYTES) copyBytes(packet, 0, arriving, start, bytes);
   if (arriving[MESSAGE_TYPE] === MESSAGE_TRIAL_PACKET) {
-    const verdict = receive(0, bytes & 0x3ff, hello[HELLO_CLOCK_BITS]!);
+    const verdict = receive(0, bytes, hello[HELLO_CLOCK_BITS]!);
     return (verdict & SEND) !== 0 ? passToHost() : verdict;
   }
+  if (start > MESSAGE_BODY) return receive(port & 3, bytes, hello[HELLO_CLOCK_BITS]!);
   const fault = headerFault(bytes);
   return fault === 0 ? sendOwn() : drop(fault);
 }

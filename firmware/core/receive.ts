@@ -55,9 +55,9 @@ import { answerIcmp, refuse, refuseFrom } from './icmp';
 import { meter } from './meter';
 import { isForReflector, reflect } from './reflect';
 import { NO_PORT, lookUpRoute, mtuOf, passesRules, sendOn } from './route';
-import { stampInTransit } from './stamp';
+import { echoFault, stampInTransit } from './stamp';
 import { findIpmpInUdp, unwrapUdp, wrapUdp } from './udp';
-import { DROP, SEND } from './verdict';
+import { DROP, PASS_TO_HOST, SEND } from './verdict';
 import { decrementTtl, headerBytes, swappedWord, word } from './words';
 
 const MULTICAST_AND_ABOVE = 0xe000;
@@ -98,6 +98,17 @@ function deliver(owner: number, accuracy: number): number {
   return refuseFrom(owner, DROP_UNKNOWN_PROTOCOL, error, 0);
 }
 
+/** A probe on its way back to the host is stamped on receipt, as it would be on its way to a port. @outline */
+function stampForHost(accuracy: number): number {
+  const protocol = packet[IP_PROTOCOL]!;
+  const isInUdp = WITH_UDP && protocol === PROTOCOL_UDP && findIpmpInUdp(true);
+  if (isInUdp) unwrapUdp();
+  const is2003 = isInUdp || protocol === config[CONFIG_PROTOCOL_2003];
+  if ((isInUdp || isIpmp(protocol)) && echoFault(is2003) === 0) stampInTransit(is2003, accuracy);
+  if (isInUdp) wrapUdp();
+  return PASS_TO_HOST;
+}
+
 function forward(high: number, low: number, accuracy: number): number {
   if (packet[IP_TTL]! <= 1) return refuse(DROP_TTL_EXPIRED, ICMP_TIME_EXCEEDED, 0);
   const port = lookUpRoute(high, low);
@@ -109,7 +120,7 @@ function forward(high: number, low: number, accuracy: number): number {
   }
   decrementTtl();
   const verdict = sendOn(port);
-  if (verdict !== SEND) return verdict;
+  if (verdict !== SEND) return verdict === DROP ? DROP : stampForHost(accuracy);
   countQuickly(COUNT_FORWARDED);
   const protocol = packet[IP_PROTOCOL]!;
   const isInUdp = WITH_UDP && protocol === PROTOCOL_UDP && findIpmpInUdp(true);

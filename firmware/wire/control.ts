@@ -52,7 +52,9 @@ export const HELLO_EPOCH = 13;
 /** How far the clock's rate may stray from its recent mean, in parts per million. */
 export const HELLO_WANDER_PPM = 14;
 export const HELLO_NOW_SECONDS = 15;
-export const HELLO_WORDS = 17;
+/** A CRC-32 of the chip's serial number; 0 where the runtime tells none. */
+export const HELLO_CHIP_ID = 17;
+export const HELLO_WORDS = 19;
 
 export const CAN_ICMP = 0x01;
 export const CAN_IPMP_2003 = 0x02;
@@ -67,6 +69,8 @@ export const CAN_UDP = 0x0100;
 export const CAN_STATUS = 0x0200;
 /** The runtime loses input that queues up, so a long message has to come in pieces. */
 export const NEEDS_PIECES = 0x0400;
+/** A packet to send may follow a port's number, and is then handled as if it had arrived there. */
+export const CAN_ENTER = 0x0800;
 
 /** Such a board answers each whole piece with a frame of this one byte, and the host then sends the next. */
 export const PIECE_TAKEN = 0x06;

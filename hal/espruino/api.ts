@@ -27,6 +27,7 @@ export interface EspruinoUtilities {
   getRTCPrescaler?: (calibrate: boolean) => number;
   setConsole(device: string | null, options: { force: boolean }): void;
   enableWatchdog(seconds: number): void;
+  CRC32(text: string): number;
   hwRand(): number;
   reboot(): void;
 }

@@ -18,6 +18,7 @@ export function startBoard(facts: BoardFacts, makePorts: () => Port[], start: (h
         seconds: getTime,
       },
       bootId: runtime.bootId,
+      chipId: runtime.chipId,
       control: runtime.control,
       ports: makePorts(),
       store: runtime.store,

@@ -9,6 +9,7 @@ declare const E: EspruinoUtilities;
 declare const global: Record<string, EspruinoSerial>;
 declare const process: { on(event: 'uncaughtException', listener: () => void): void };
 declare function require(name: 'Storage'): EspruinoStorage;
+declare function getSerial(): string;
 declare function getTime(): number;
 declare function reset(): void;
 
@@ -58,6 +59,7 @@ export function startUnderEspruino(
   const losesInput = tryQueuedInput();
   const begin = (): void => {
     if (baud) serial.setup(baud, {});
+    const chipId = E.CRC32(getSerial());
     start({
       control: {
         baud: baud,
@@ -67,6 +69,7 @@ export function startUnderEspruino(
       },
       store: espruinoStore(),
       bootId: [E.hwRand() & 0xffff, Math.floor(getTime() * 1e6) % 65536],
+      chipId: [chipId >>> 16, chipId & 0xffff],
       wanderPpm: facts.clock.wanderPpm,
       release() {
         E.setConsole(device, { force: false });

@@ -44,6 +44,8 @@ export interface Hello {
   packetBytes: number;
   ports: number;
   bootId: number;
+  /** From the chip's serial number; absent where the firmware tells none. */
+  chipId?: number;
   /** Whole seconds on the board's own clock. */
   bootSeconds: number;
   nowSeconds: number;
@@ -62,12 +64,14 @@ export function readHello(body: Buffer): Hello | undefined {
   if (body.length < 2 * FIRST_HELLO_WORDS) return undefined;
   const word = (at: number): number => body.readUInt16BE(2 * at);
   const long = (at: number): number => body.readUInt32BE(2 * at);
+  const chipId = body.length >= 2 * (wire.HELLO_CHIP_ID + 2) ? long(wire.HELLO_CHIP_ID) : 0;
   return {
     firmwareVersion: `${word(wire.HELLO_FIRMWARE_VERSION) >> 8}.${word(wire.HELLO_FIRMWARE_VERSION) & 0xff}`,
     capabilities: word(wire.HELLO_CAPABILITIES),
     packetBytes: word(wire.HELLO_PACKET_BYTES),
     ports: word(wire.HELLO_PORTS),
     bootId: long(wire.HELLO_BOOT_ID),
+    ...(chipId !== 0 && { chipId }),
     bootSeconds: long(wire.HELLO_BOOT_SECONDS),
     nowSeconds: long(wire.HELLO_NOW_SECONDS),
     clockBits: Math.min(word(wire.HELLO_CLOCK_BITS), 32),

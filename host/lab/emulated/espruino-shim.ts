@@ -2,6 +2,7 @@
 import { compileFunction } from 'node:vm';
 import type { Store } from '../../../hal/board';
 import type { ByteStream } from '../../../hal/host';
+import { crcOf } from '../../base/net/crc32';
 import { ChipFault, PROGRAM_ADDRESS } from './bus';
 import type { Processor } from './processor';
 
@@ -15,6 +16,15 @@ const LOCK_VARIABLE = 0x10000201;
 const STORED_BYTES = 1024;
 
 type Listener = (text?: unknown) => void;
+
+const serialNumbers = new WeakMap<Store, string>();
+let chipsMade = 0;
+
+/** A board's store is all of it that outlives a restart. */
+function serialNumberOf(store: Store): string {
+  if (!serialNumbers.has(store)) serialNumbers.set(store, (++chipsMade).toString(16).padStart(8, '0'));
+  return serialNumbers.get(store)!;
+}
 
 export class EspruinoShim {
   private readonly listeners = new Map<string, Listener>();
@@ -106,6 +116,7 @@ export class EspruinoShim {
         };
       },
       on: (name: string, listener: Listener) => this.listeners.set(name, listener),
+      CRC32: (text: string) => crcOf(Buffer.from(text)),
       hwRand: () => processor.random.below(2 ** 31),
       setConsole: () => undefined,
       enableWatchdog: () => undefined,
@@ -136,6 +147,7 @@ export class EspruinoShim {
       peek32: (address: number) => (address === EXPORTED_POINTERS ? LOCK_VARIABLE : 0),
       atob: (text: string) => Buffer.from(text, 'base64'),
       require: () => storage,
+      getSerial: () => serialNumberOf(store),
       getTime: () => processor.random.next(),
       reset: () => this.later(0, () => this.reset()),
       setTimeout: (action: (...args: unknown[]) => void, ms: number, ...args: unknown[]) =>

@@ -1,4 +1,4 @@
-// A W5500 in true time, on 100 Mbit/s Ethernet to a neighbour that answers ARP for every address.
+// A W5500 in true time, on 100 Mbit/s Ethernet to other W5500s, or to a neighbour that answers ARP for every address.
 import {
   ETHERNET_HEADER_BYTES,
   ETHERTYPE_ARP,
@@ -35,6 +35,7 @@ export class EthernetPort implements EmulatedPort {
   readonly w5500 = w5500Model((frame) => this.onFrame(Buffer.from(frame)));
   private chip: { model: ChipModel; updateInt: (atUs: number) => void } | undefined;
   private end: LinkEnd | undefined;
+  private segment: { ports: readonly EthernetPort[]; delayUs: number } | undefined;
   private lastShownUs = 0;
   private sentUs = 0;
 
@@ -77,6 +78,11 @@ export class EthernetPort implements EmulatedPort {
     });
   }
 
+  /** A cable between two ports, or a hub among more, in place of the neighbour. */
+  static join(ports: readonly EthernetPort[], delayUs = 0): void {
+    for (const port of ports) port.segment = { ports: ports.filter((other) => other !== port), delayUs };
+  }
+
   plugInto(end: LinkEnd): void {
     this.end = end;
     end.listen((packet) => this.deliver(packet));
@@ -116,7 +122,10 @@ export class EthernetPort implements EmulatedPort {
     const payload = frame.subarray(ETHERNET_HEADER_BYTES);
     if (frame.length < LEAST_FRAME_BYTES) throw new ChipFault('a frame was not padded');
     if (!this.w5500.hasLink) return;
-    if (frame.readUInt16BE(12) === ETHERTYPE_ARP) {
+    if (this.segment) {
+      const { ports, delayUs } = this.segment;
+      processor.tell(lastBitUs + delayUs, () => ports.forEach((port) => port.deliverFrame(frame)));
+    } else if (frame.readUInt16BE(12) === ETHERTYPE_ARP) {
       if (payload[7] !== 1 || !this.answersArp) return;
       const head = Buffer.concat([payload.subarray(0, 7), Buffer.of(2)]);
       const reply = Buffer.concat([head, NEIGHBOUR_MAC, payload.subarray(24, 28), payload.subarray(8, 18)]);

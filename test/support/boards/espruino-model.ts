@@ -78,6 +78,7 @@ export function espruinoModel(
     },
     process: { on: (_, listener) => (model.throwUncaught = listener) },
     require: () => ({ read: () => stored }),
+    getSerial: () => '33005a00-0b513532-39333638',
     getTime: () => (spend(60e-6), Math.floor(now * rate * 2 ** 14) / 2 ** 14),
     Pin: (name: string) => ({ name, mode() {} }),
     setWatch: (listener, pin) => (watches.set(++lastId, { listener, pin }), lastId),

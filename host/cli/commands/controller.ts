@@ -4,7 +4,7 @@ import { addressPlanWarnings } from '../../ipmp/board/address-plan';
 import { controllerConfigSchema } from '../../ipmp/controller/config';
 import type { BoardReport } from '../../ipmp/controller/controller';
 import { startService } from '../../ipmp/controller/service';
-import type { ControllerEvent } from '../../ipmp/controller/service';
+import type { ControllerEvent, RunningController } from '../../ipmp/controller/service';
 import { addExamples } from '../terminal/arguments';
 import { describeHello } from '../boards/hello';
 import { startMetrics } from '../terminal/metrics-flag';
@@ -18,7 +18,7 @@ import {
   reportUntilInterrupted,
 } from '../ipmp/service';
 
-function describeEvent(event: ControllerEvent): string {
+export function describeEvent(event: ControllerEvent): string {
   const name = 'node' in event ? event.node : event.board;
   if (event.type !== 'up') return `${name}: ${event.type === 'down' ? 'down: ' : ''}${event.reason}`;
   return 'hello' in event ? `${name}: up, ${describeHello(event.hello)}` : `${name}: up`;
@@ -36,6 +36,17 @@ function describeBoard(board: BoardReport): string {
   return `${board.name}: ${[clock, ...pulse, ...describeCounters(board.counters ?? {})].join(', ')}`;
 }
 
+export async function printStatus(
+  service: RunningController,
+  type: 'status' | 'summary',
+  flags: { json?: boolean },
+): Promise<void> {
+  const status = await service.status();
+  if (flags.json)
+    printJson({ ...{ type, format: 1, kind: 'controller', warnings: printedWarnings() }, ...status });
+  else print(...status.boards.map(describeBoard), describeRequests(status.requests));
+}
+
 async function runController(path: string, flags: ServiceFlags): Promise<void> {
   const config = readJsonFile(path, controllerConfigSchema);
   addressPlanWarnings(config).forEach(warn);
@@ -50,12 +61,7 @@ async function runController(path: string, flags: ServiceFlags): Promise<void> {
   });
   if (metrics) service.addMetrics(metrics);
   if (service.listens) notice(`answering at ${config.proxy!}`);
-  await reportUntilInterrupted(flags, async (type) => {
-    const status = await service.status();
-    if (flags.json)
-      printJson({ ...{ type, format: 1, kind: 'controller', warnings: printedWarnings() }, ...status });
-    else print(...status.boards.map(describeBoard), describeRequests(status.requests));
-  });
+  await reportUntilInterrupted(flags, (type) => printStatus(service, type, flags));
   await service.stop();
 }
 

@@ -4,6 +4,7 @@ import type { Command } from 'commander';
 import type { HostClock } from '../../../hal/host';
 import { PacketRecorder } from '../../base/capture/packet-recorder';
 import { HopstampError } from '../../base/errors';
+import { routesThroughController } from '../../ipmp/entry/entry-probes';
 import { routesOverIp } from '../../ipmp/probe/ip-probes';
 import { Probes } from '../../ipmp/probe/probes';
 import type { ProbeRoutes } from '../../ipmp/probe/probes';
@@ -11,7 +12,7 @@ import { SystemClock } from '../../base/clocks/system-clock';
 import { addExamples, integerFrom, ipv4Address, numberFrom } from '../terminal/arguments';
 import { addMetricsFlag, startMetrics } from '../terminal/metrics-flag';
 import type { MetricsFlag } from '../terminal/metrics-flag';
-import { notice, onInterrupt } from '../terminal/output';
+import { notice, onInterrupt, warn } from '../terminal/output';
 import { addProbeFlags, probeOptionsFrom } from '../ipmp/probe-flags';
 import type { ProbeFlags } from '../ipmp/probe-flags';
 import { addProbeMetrics } from '../ipmp/probe-metrics';
@@ -22,6 +23,7 @@ interface Flags extends ProbeFlags, MetricsFlag {
   hardwareTimestamps: boolean;
   deadline?: number;
   slip?: string;
+  from?: string;
   baud: number;
   protocol?: number;
 }
@@ -33,6 +35,11 @@ async function openRoutes(targets: string[], flags: Flags, clock: HostClock): Pr
       ? {}
       : { [dialect]: protocol, [dialect === '2003' ? '1998' : '2003']: protocol === 253 ? 254 : 253 };
   const options = { ...probeOptionsFrom(flags), protocols };
+  if ([flags.slip, flags.interface, flags.source].every((flag) => flag === undefined)) {
+    const own = protocol === undefined ? probeOptionsFrom(flags) : options;
+    const routes = await routesThroughController(targets, flags.from, own, clock, warn);
+    if (routes) return routes;
+  }
   if (flags.slip === undefined) {
     // As ping's, -I takes an address too.
     const from = isIPv4(flags.interface ?? '')
@@ -92,6 +99,12 @@ export function define(command: Command): void {
     .addOption(new Option('-n', 'as for ping; names are never looked up for addresses').hideHelp())
     .addOption(new Option('-4', 'as for ping; IPMP is IPv4 only').hideHelp())
     .addOption(
+      new Option(
+        '--from <board>',
+        "enter through this board's control link, while `hopstamp up` runs",
+      ).conflicts(['interface', 'source', 'slip']),
+    )
+    .addOption(
       new Option('--slip <device>', 'reach the first board over SLIP on this serial device').conflicts(
         'interface',
       ),
@@ -103,6 +116,7 @@ export function define(command: Command): void {
     command,
     'probe 10.0.2.2 -c 20',
     'probe east west -i 0.1 -w probes.pcapng --json',
+    'probe right --from left',
     'probe 10.0.2.2 --udp',
     'probe 10.0.2.2 --flows 16 -c 160 -i 0.05',
     'probe 10.0.2.2 -q --metrics 9464',

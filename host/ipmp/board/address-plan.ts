@@ -58,7 +58,10 @@ function routeFaults(board: Board): string[] {
 }
 
 /** As the board's firmware would choose it. */
-function routeTo(board: Board, address: number): Route | undefined {
+export function routeTo(
+  board: { ports: readonly { address: string }[]; routes: readonly Route[] },
+  address: number,
+): Route | undefined {
   const connected = board.ports.map((own, port) => ({ to: own.address, port }));
   return [...board.routes, ...connected]
     .filter(({ to }) => prefixHolds(parsePrefix(to)!, address))

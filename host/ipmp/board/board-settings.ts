@@ -141,7 +141,7 @@ export function addressOf(settings: PortSettings): string {
 }
 
 /** The port that a route leaves by; -1 when its gateway is on none. */
-export function portOf(route: Route, ports: readonly PortSettings[]): number | 'host' {
+export function portOf(route: Route, ports: readonly { address: string }[]): number | 'host' {
   const { port: named, via } = route;
   if (named !== undefined || via === undefined) return named ?? -1;
   return ports.findIndex(({ address }) => prefixHolds(parsePrefix(address)!, addressToNumber(via)));

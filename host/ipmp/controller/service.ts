@@ -1,13 +1,16 @@
 // A controller joined to this machine: its serial devices, its IP stack and the export of the boards' meters.
+import { MESSAGE_TRIAL_CONFIGURATION } from '../../../firmware/wire/control';
 import { messageOf } from '../../base/errors';
 import type { Metrics } from '../../base/metrics';
 import { SerialDevice } from '../../base/net/serial-device';
 import { BoardExports } from '../../passive/boards/board-export';
 import { SystemClock } from '../../base/clocks/system-clock';
+import { ControlEntry } from '../entry/control-entry';
+import { serveChannel } from '../entry/local-channel';
 import type { BoardEvent } from './board-session';
 import type { ControllerConfig } from './config';
 import { Controller } from './controller';
-import type { BoardReport } from './controller';
+import type { BoardReport, BoardStatus } from './controller';
 import { addControllerMetrics } from './controller-metrics';
 import { metersOnUtc } from './gps-meters';
 import { HostNetwork } from './host-network';
@@ -34,6 +37,8 @@ export interface RunningController {
 export interface ControllerService extends RunningController {
   /** It answers on this machine's own interfaces too. */
   listens: boolean;
+  entry: ControlEntry;
+  boards(): BoardStatus[];
   addMetrics(metrics: Metrics): void;
 }
 
@@ -50,25 +55,53 @@ async function openAll(devices: readonly SerialDevice[], onProblem: (text: strin
   }
 }
 
+/** A board that was not to store its settings goes back to those that it has. */
+async function endTrials(controller: Controller): Promise<void> {
+  const sessions = controller.sessions.filter(({ board, up }) => board.isTrial && up);
+  await Promise.all(sessions.map(({ link }) => link.ask({ type: MESSAGE_TRIAL_CONFIGURATION })));
+}
+
+/** Only where some board routes an address to this machine. Returns a function that closes it. */
+async function openChannel(
+  entry: ControlEntry,
+  onProblem: (text: string) => void,
+): Promise<(() => void) | undefined> {
+  if (entry.map.boards.every(({ host }) => host === undefined)) return undefined;
+  return serveChannel(entry).catch((error: unknown) => {
+    onProblem(`\`hopstamp probe\` cannot reach the boards from another terminal: ${messageOf(error)}`);
+    return undefined;
+  });
+}
+
+/** `opened` are devices of the configuration that are open already. They are closed with the rest. */
 export async function startService(
   config: ControllerConfig,
   hooks: ControllerHooks,
+  opened: readonly SerialDevice[] = [],
 ): Promise<ControllerService> {
   const { onEvent = () => undefined, onProblem = () => undefined } = hooks;
   const clock = new SystemClock();
   const network = new HostNetwork(config, clock);
   const devices = new Map(
-    config.boards.map((board) => [board.name, new SerialDevice(board.serial, board.baud)]),
+    config.boards.map((board) => [
+      board.name,
+      opened.find(({ path }) => path === board.serial) ?? new SerialDevice(board.serial, board.baud),
+    ]),
   );
   const lines = [...devices.values(), ...network.lines];
   let stopController = (): void => undefined;
+  let closeChannel: (() => void) | undefined;
   const release = async (): Promise<void> => {
+    closeChannel?.();
     stopController();
     network.close();
     await Promise.all(lines.map((device) => device.close()));
   };
   try {
-    await openAll(lines, onProblem);
+    await openAll(
+      lines.filter((line) => !opened.includes(line)),
+      onProblem,
+    );
     const controller = new Controller(config, {
       clock,
       connect: ({ name }) => devices.get(name)!,
@@ -85,8 +118,12 @@ export async function startService(
     const meters = await (utc
       ? BoardExports.start(utc.boards, { ...config, hostClockErrorUs: 0 }, utc.clock, onProblem)
       : BoardExports.start(controller.sessions, config, clock, onProblem));
+    const entry = new ControlEntry(controller, config);
+    closeChannel = await openChannel(entry, onProblem);
     return {
       listens: network.listens,
+      entry,
+      boards: () => controller.status(),
       addMetrics(metrics): void {
         addControllerMetrics(metrics, controller, clock, () => network.drops());
         meters.addMetrics(metrics);
@@ -96,7 +133,7 @@ export async function startService(
         requests: { ...controller.responder.stats, dropped: network.drops() },
         meters: meters.status(),
       }),
-      stop: () => meters.stop().finally(release),
+      stop: () => meters.stop().finally(() => endTrials(controller).then(release)),
     };
   } catch (error) {
     await release();

@@ -27,6 +27,8 @@ export interface ProbeRoutes {
   tap(tap: Tap): void;
   /** Adds what only the port knows. */
   amend?(summary: ProbeSummary, route: ProbeRoute): ProbeSummary;
+  /** Resolves if the way is lost for good. */
+  ended?: Promise<void>;
   close(): void | Promise<void>;
 }
 
@@ -62,6 +64,7 @@ export class Probes {
       ends.push(new Promise((resolve) => (onDone = resolve)));
       this.runs.push(new ProbeRun(settings, port, clock, { onProbe, onDone, surroundings }));
     }
+    void opened.ended?.then(() => this.finish());
     this.done = Promise.all(ends).finally(() => this.cancelStop?.());
   }
 

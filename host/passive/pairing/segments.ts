@@ -128,7 +128,8 @@ function noteCut(track: Track, bytes: number): void {
   track.wasRecut = true;
   if (bytes < LEAST_SEGMENT_BYTES) return;
   const { segmentBytes } = track;
-  const divisor = segmentBytes > 0 && bytes % segmentBytes === 0 ? segmentBytes : commonDivisor(bytes, segmentBytes);
+  const divisor =
+    segmentBytes > 0 && bytes % segmentBytes === 0 ? segmentBytes : commonDivisor(bytes, segmentBytes);
   if (divisor >= LEAST_SEGMENT_BYTES) {
     track.segmentBytes = divisor;
     track.segmentVotes++;

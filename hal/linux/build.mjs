@@ -11,14 +11,14 @@ import { URL, fileURLToPath } from 'node:url';
 const require = createRequire(import.meta.url);
 const root = fileURLToPath(new URL('../..', import.meta.url));
 const SOURCES = 'hal/linux/addon';
+const isCheckout = existsSync(join(root, 'tsconfig.json'));
 
 function isCurrent() {
   try {
     const builtMs = statSync(require('node-gyp-build').path(root)).mtimeMs;
     const isNewer = (file) => statSync(join(root, SOURCES, file)).mtimeMs > builtMs;
-    // File times mean nothing in an unpacked package, which has no tsconfig.json.
-    if (existsSync(join(root, 'tsconfig.json')) && readdirSync(join(root, SOURCES)).some(isNewer))
-      return false;
+    // File times mean nothing in an unpacked package.
+    if (isCheckout && readdirSync(join(root, SOURCES)).some(isNewer)) return false;
     require('node-gyp-build')(root);
     return true;
   } catch {
@@ -31,7 +31,7 @@ function attempt(program, args, cwd) {
   if (status === 0) return;
   process.stderr.write(
     `${stderr ?? error.message}\nhopstamp: the Linux addon was not built, so raw IP, capture and TUN are missing. ` +
-      'Install make, python3 and g++, then run: npm rebuild hopstamp\n',
+      `Install make, python3 and g++, then run: ${isCheckout ? 'npm run build' : 'npm rebuild hopstamp'}\n`,
   );
 }
 
@@ -45,7 +45,10 @@ function prebuild() {
   rmSync(copy, { recursive: true });
 }
 
-if (process.platform === 'linux') {
+// In a checkout, npm follows `install` with `prepare`, which builds. Trying in both would report a failure twice.
+const isLeftToPrepare = isCheckout && process.env.npm_lifecycle_event === 'install';
+
+if (process.platform === 'linux' && !isLeftToPrepare) {
   if (process.argv.includes('--prebuild')) prebuild();
   else if (!isCurrent()) attempt('node-gyp', ['rebuild'], root);
 }

@@ -1,13 +1,14 @@
 #!/usr/bin/env node
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError } from 'commander';
 import { HopstampError, fileError } from '../base/errors';
 import { packageRoot } from '../base/package-root';
+import { COMMAND_SUMMARIES } from './command-list';
 import { addExamples } from './terminal/arguments';
 import { EXIT_FAILURE, notice } from './terminal/output';
 
-/** Each file in commands/ is one command, under the file's name. */
+/** Each file in commands/ is one command, under the file's name, and has a line in command-list.ts. */
 interface CommandModule {
   define(command: Command): void;
 }
@@ -34,12 +35,11 @@ async function main(): Promise<void> {
       ),
   });
   addExamples(program, 'lab', 'probe --help');
-  const folder = join(__dirname, 'commands');
-  const names = readdirSync(folder).flatMap((file) => /^([a-z]+)\.[jt]s$/.exec(file)?.[1] ?? []);
-  const asked = names.filter((name) => name === process.argv[2]);
-  // Loading only the command that was named keeps start-up quick.
-  for (const name of asked.length > 0 ? asked : names) {
-    ((await import(join(folder, name))) as CommandModule).define(program.command(name));
+  // Loading only the command that was named keeps start-up quick. The others are there to be listed.
+  const asked = process.argv.slice(2).find((word) => Object.hasOwn(COMMAND_SUMMARIES, word));
+  for (const [name, summary] of Object.entries(COMMAND_SUMMARIES)) {
+    const command = program.command(name).summary(summary);
+    if (name === asked) ((await import(join(__dirname, 'commands', name))) as CommandModule).define(command);
   }
   await program.parseAsync();
 }

@@ -1,5 +1,4 @@
 import { errorOf, labWith, median } from '../support/lab/bad-clocks';
-import { betweenBoards, outsideBound, pulseLab } from '../support/lab/pulse-lab';
 
 /** How close measured hop delays come to the simulation's truth. */
 export default function () {
@@ -17,22 +16,6 @@ export default function () {
       `${name}, 100 seeds: median error of a hop ${median(medians).toFixed(0)} µs, of the worst hop ${Math.max(...medians).toFixed(0)} µs;`,
       `median bound ${median(samples.map((hop) => hop.errorUs)).toFixed(0)} µs;`,
       `${samples.filter((hop) => !(errorOf(hop) <= hop.errorUs)).length} of ${samples.length} delays outside their bound`,
-    );
-  }
-  for (const [name, pulse] of Object.entries({
-    'pulses from a board': {},
-    'pulses from GPS': { from: 'gps' },
-  })) {
-    const runs = Array.from(
-      { length: 100 },
-      (_, seed) => pulseLab(seed + 1, { pulse }).probe({ count: 50, intervalSeconds: 0.2 }).probes,
-    );
-    const samples = betweenBoards(runs.flat());
-    const worstUs = Math.max(...runs.map((probes) => median(betweenBoards(probes).map(errorOf))));
-    console.log(
-      `${name}, 100 seeds: median error between two boards ${median(samples.map(errorOf)).toFixed(1)} µs, of the worst seed ${worstUs.toFixed(1)} µs;`,
-      `widest bound ${Math.max(...samples.map((hop) => hop.errorUs ?? Infinity))} µs;`,
-      `${outsideBound(runs.flat()).length} of ${runs.flat().flatMap(({ hops }) => hops).length} delays outside their bound`,
     );
   }
 }

@@ -72,6 +72,8 @@ export interface PulseSource {
 /** Of two edges that are closer than this, neither is used. */
 const GUARD_US = 10_000;
 const MOST_KEPT = 64;
+/** Passing over an edge costs some accuracy too, so it pays only for one that is much worse than the few before. */
+const COARSE_RATIO = 3;
 const COARSE_BESIDE = 4;
 
 /** Places edges in host time, once the clock's samples show that it did not step around them. */
@@ -109,7 +111,7 @@ export class EdgePlacer {
       index: this.index++,
       host: clock && { hostUs: clock.hostUs, errorUs: clock.errorUs + 2 * errorUs },
       fault: isCrowded ? 'extra' : followsLoss ? 'missed' : undefined,
-      isCoarse: recent.slice(-COARSE_BESIDE).some((other) => other.errorUs < errorUs),
+      isCoarse: recent.slice(-COARSE_BESIDE).some((other) => COARSE_RATIO * other.errorUs < errorUs),
     };
     if (recent.push(edge) > MOST_KEPT) recent.shift();
     return edge;

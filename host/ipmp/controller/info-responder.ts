@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import type { HostClock } from '../../../hal/host';
 import { writeClockNotes } from '../messages/clock-notes';
-import { addNotes } from '../messages/performance-data';
+import { addNotes } from '../messages/reply-notes';
 import { dialectOf } from '../messages/dialect';
 import { POINT_BYTES, roomInReply, writeInfoReply } from '../messages/info-reply';
 import type { InfoAnswer } from '../messages/info-reply';
@@ -43,6 +43,7 @@ export type ResponderSettings = Pick<
 > & { name?: string | undefined };
 
 const RECENT_POINTS = 16;
+const RECENT_POINTS_WITH_NOTES = 12;
 /** No more than this fit in a reply. */
 const MOST_STAMPS = 32;
 const MOST_PENDING = 1024;
@@ -109,7 +110,9 @@ export class InfoResponder {
   ): InfoAnswer {
     const asked = request.stamps.slice(0, MOST_STAMPS);
     const mapped =
-      asked.length > 0 ? asked.map((stamp) => facts?.map(stamp)) : (facts?.recentPoints(RECENT_POINTS) ?? []);
+      asked.length > 0
+        ? asked.map((stamp) => facts?.map(stamp))
+        : (facts?.recentPoints(request.wantsNotes ? RECENT_POINTS_WITH_NOTES : RECENT_POINTS) ?? []);
     let performance = facts?.performance ?? new Uint8Array(0);
     if (facts && request.wantsNotes) {
       const withNotes = (): Uint8Array => {

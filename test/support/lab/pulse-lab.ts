@@ -38,3 +38,13 @@ export const outsideBound = (probes) =>
   probes
     .flatMap(({ hops }) => hops)
     .filter((hop) => hop.delayUs !== null && !(errorOf(hop) <= hop.errorUs + 0.05));
+
+/** The same wire and serial lines, with a board's real firmware on emulated chips, joined by SLIP. */
+export function emulatedPulseLab(seed: number, settings = {}) {
+  const links = ['probe', 'a', 'b'].map((from, i) => ({ from, to: 'abc'[i] }));
+  return pulseLab(seed, {
+    board: { nic: {} },
+    settings: { links, ...settings },
+    options: { board: 'espruino-rp2040' },
+  });
+}

@@ -6,7 +6,7 @@ import type { ClockNotes } from '../../messages/clock-notes';
 import { STAMP_BITS } from '../../messages/dialect';
 import type { PathRecord } from '../../messages/echo-reader';
 import type { InfoReply } from '../../messages/info-reply';
-import { readNotes } from '../../messages/performance-data';
+import { readNotes } from '../../messages/reply-notes';
 import type { ProbeSettings } from '../options';
 import { recordErrorUs, usOfStamp } from './readings';
 import type { StampTime } from './readings';

@@ -1,4 +1,4 @@
-import { chmodSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { SerialDevice } from '../../host/base/net/serial-device';
@@ -82,6 +82,10 @@ describe.skipIf(lacks('socat'))('up, with emulated boards on pseudo-terminals (n
       expect.stringMatching(/^the configuration stored on b is kept/),
     ]);
     expect(storedOn(rig.boards.b)).toEqual(old);
+
+    const [results, page] = ['up.jsonl', 'up.html'].map((name) => join(rig.folder, name));
+    writeFileSync(results, stdout);
+    expect(await command(rig.env, 'report', results, '-o', page)).toMatchObject({ status: 0 });
   });
 
   it('asks at a terminal before it replaces a stored configuration', async () => {

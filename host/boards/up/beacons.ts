@@ -34,6 +34,9 @@ const ANSWER_SECONDS = 0.4;
 const STEP_SECONDS = 0.02;
 const DAMAGE = ['receiveOverflow', 'truncated', 'notIpv4', 'badHeader', 'badIpChecksum', 'oversizeFrame'];
 
+const isJoined = (port: Port): boolean =>
+  port.heardBy.size > 0 && [...port.heardBy].every(({ heardBy }) => heardBy.has(port));
+
 export class Beacons {
   readonly ports: Port[];
   /** Each board's count of damaged frames since it started, when last read. */
@@ -82,7 +85,7 @@ export class Beacons {
     // A switch may forward nothing for a while after a link has come up.
     for (let waited = 0; live.length > 0; waited += 1) {
       for (let number = 0; number < MAX_PORTS; number++) await this.sendOnEthernets(number, live);
-      if (waited >= linkSeconds || live.every(({ heardBy }) => heardBy.size > 0)) break;
+      if (waited >= linkSeconds || live.every(isJoined)) break;
       await this.wait(1);
     }
   }

@@ -19,6 +19,7 @@ export class TrialBoard {
   hello!: Hello;
   readonly link: ControlLink;
   private isOnTrial = false;
+  private hasLeft = false;
 
   constructor(
     public name: string,
@@ -53,6 +54,8 @@ export class TrialBoard {
 
   async ask(type: number, body?: Uint8Array): Promise<Buffer> {
     this.signal?.throwIfAborted();
+    // When another board fails, work that was under way must not start a new trial here.
+    if (this.hasLeft) throw new HopstampError(`${this.name} is no longer being examined`);
     const outcome = await this.link.ask({ type, ...(body && { body }) });
     if (outcome.kind === 'reply') return outcome.body;
     const what = outcome.kind === 'silence' ? 'stopped answering' : 'restarted, or refused a request';
@@ -73,6 +76,7 @@ export class TrialBoard {
 
   /** Goes back to the stored configuration, also after a failure or Ctrl-C, and gives up the line. */
   async leave(): Promise<void> {
+    this.hasLeft = true;
     if (this.isOnTrial) await this.link.ask({ type: wire.MESSAGE_TRIAL_CONFIGURATION });
     this.link.close();
   }

@@ -72,7 +72,7 @@ async function openLines(named: readonly string[], baud: number, lines: Line[]):
 
 /** With no terminal to ask at, the answer is no. */
 async function agrees(question: string, { yes }: Flags, stop: AbortController): Promise<boolean> {
-  if (yes === true || !process.stdin.isTTY) return yes === true;
+  if (yes === true || !process.stdin.isTTY || !process.stderr.isTTY) return yes === true;
   const terminal = createInterface({ input: process.stdin, output: process.stderr, signal: stop.signal });
   terminal.on('SIGINT', () => stop.abort()).setPrompt(`${question} [y/N] `);
   terminal.prompt();

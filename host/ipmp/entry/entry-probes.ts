@@ -100,7 +100,10 @@ export function routesThrough(
       const gone = 'the controller stopped during the run, so the last probes may show as lost or unknown';
       return {
         ...summary,
-        caveats: [...summary.caveats, `the first and last rows are the control link of ${name}`],
+        caveats: [
+          ...summary.caveats,
+          ...(stampsEntry ? [`the first and last rows are the control link of ${name}`] : []),
+        ],
         warnings: [...summary.warnings, ...(stampsEntry ? [] : [old]), ...(isLost ? [gone] : [])],
       };
     },

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { MESSAGE_CONFIGURE, MESSAGE_HELLO } from '../../../firmware/wire/control';
+import { CAN_ENTER, MESSAGE_CONFIGURE, MESSAGE_HELLO } from '../../../firmware/wire/control';
 import { MockGps } from '../../../hal/mock/pulse';
 import { MockSerialCable } from '../../../hal/mock/serial';
 import { onSimulatedTime } from '../../../host/base/clocks/waiting';
@@ -16,6 +16,7 @@ import { ControlEntry } from '../../../host/ipmp/entry/control-entry';
 import { routesThrough } from '../../../host/ipmp/entry/entry-probes';
 import { addressesOf, wayTo } from '../../../host/ipmp/entry/ways';
 import { Probes } from '../../../host/ipmp/probe/probes';
+import { EthernetPort } from '../../../host/lab/emulated/ethernet-port';
 import { storedFor } from '../../support/boards/bench-board';
 import { emulatedRig } from '../../support/boards/emulated-rig';
 
@@ -102,6 +103,20 @@ describe('up, on emulated boards', () => {
     const old = await probe('b', 'a', { dialect: '1998' });
     expect(old.hops.map(({ samples }) => samples)).toEqual(Array(6).fill(4));
 
+    if (process.env.HOPSTAMP_TEST_ALL) {
+      const { hops } = await probe('c', 'a', { capacity: true });
+      for (const hop of [hops[1], hops[3]]) expect(hop.capacityBitsPerSecond / 92_160).toBeCloseTo(1, 1);
+    }
+
+    // Older firmware sends a packet from the host as it is.
+    controller.sessions[0].hello.capabilities &= ~CAN_ENTER;
+    const unstamped = await probe('b', 'a');
+    expect([unstamped.hops[0].name, unstamped.received]).toEqual(['c', 4]);
+    expect(unstamped.warnings).toEqual([
+      expect.stringContaining('a does not stamp probes from its control link'),
+    ]);
+    await expect(probe('a', 'a')).rejects.toThrow('cannot answer a probe from its control link');
+
     controller.stop();
     expect((await surveyed(rig)).boards.map(({ stored }) => stored)).toEqual(['same', 'same', 'same']);
   });
@@ -144,6 +159,14 @@ describe('up, on emulated boards', () => {
     ]);
     const again = (await surveyed(rig)).warnings.filter((text) => text.includes('baud rates'));
     expect(again.join()).toMatch(/b (port 1|has received damaged frames, and hears no board on port 1)/);
+  });
+
+  it('finds boards through a switch that starts to forward late', async () => {
+    const rig = emulatedRig({ boards: { a: ETHERNET, b: ETHERNET }, wires: ['a0', 'b0'] });
+    rig.simulation.after(14e6, () => EthernetPort.join([rig.boards.a.ports[0], rig.boards.b.ports[0]]));
+    expect((await surveyed(rig)).unused).toContainEqual({ board: 'a', port: 0, state: 'no-board-answers' });
+    const found = await surveyed(rig, undefined, { linkSeconds: 10 });
+    expect([linksOf(found), found.warnings]).toEqual([['a0=b0 ethernet'], []]);
   });
 
   it('gives the same names and addresses whatever the order of the devices', async () => {

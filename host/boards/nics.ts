@@ -32,10 +32,10 @@ function planNic(board: Board, text: string, free: Uart[], ethernets: Ethernet[]
   };
   if (kind === 'w5500' && place === undefined) {
     const facts = ethernets.shift();
-    return facts ? { kind, facts } : fail(`${board.name} has no SPI pins for one; use slip`);
+    return facts ? { kind, facts } : fail(`${board.name} has no SPI pins for a W5500; use --nic slip`);
   }
   if (kind !== 'slip') return fail('expected slip, slip:UART or w5500');
-  if (free.length === 0) fail(`${board.name} has no UART left; use fewer`);
+  if (free.length === 0) fail(`${board.name} has no UART left for this port; give fewer --nic slip flags`);
   if (free[0]!.rx === undefined)
     return slipPlan(board, free.shift()!, baud, place ?? fail('name a device, as in slip:/dev/pts/5'));
   const names = free.map(({ device }) => device);
@@ -60,7 +60,8 @@ export function planNics(
   baud: number,
   inInterrupts: boolean,
 ): NicPlan[] {
-  if (wanted.length > MAX_PORTS) throw new HopstampError(`a board has at most ${MAX_PORTS} ports; use fewer`);
+  if (wanted.length > MAX_PORTS)
+    throw new HopstampError(`a board has at most ${MAX_PORTS} ports; give fewer --nic flags`);
   const ethernets = ethernetsOf(board, inInterrupts);
   if (wanted.filter((text) => text === 'w5500').length > Math.max(1, ethernets.length)) {
     const most = ethernets.length > 1 ? 'two W5500s' : 'one W5500';
@@ -73,10 +74,12 @@ export function planNics(
   const nics = wanted.map((text) => planNic(board, text, free, ethernets, baud));
   const slips = nics.filter(({ kind }) => kind === 'slip');
   if (inInterrupts && slips.length > 2)
-    throw new HopstampError('a compiled board has at most two SLIP ports; use fewer, or add --interpreted');
+    throw new HopstampError(
+      'a compiled board has at most two SLIP ports; give fewer --nic slip flags, or add --interpreted',
+    );
   // An interpreted SLIP port's buffer is found by the port's number.
   if (!inInterrupts && slips.some((nic, port) => nics[port] !== nic))
-    throw new HopstampError('SLIP ports come first; put --nic w5500 last');
+    throw new HopstampError('in an interpreted build, SLIP ports come first; put --nic w5500 last');
   return nics;
 }
 

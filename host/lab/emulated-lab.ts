@@ -24,7 +24,7 @@ export function emulatedBuild(board: Board, options: BuildOptions = {}): Firmwar
   if (bestTier(board) !== 'interrupts') {
     const choices = boardNames().filter((name) => bestTier(readBoard(name)) === 'interrupts');
     throw new HopstampError(
-      `${board.name} is interpreted, and cannot be emulated; use one of ${choices.join(', ')}`,
+      `${board.name} cannot be emulated, because its firmware is not compiled; use one of ${choices.join(', ')}`,
     );
   }
   const key = JSON.stringify([board, options]);

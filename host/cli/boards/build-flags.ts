@@ -34,20 +34,51 @@ function mtuChoice(text: string): number {
   return Number(text);
 }
 
+const FEATURE_TEXTS: Record<Feature, string> = {
+  '1998': 'the older IPMP dialect',
+  rules: 'packet filters',
+  reflector: 'answers TWAMP Light',
+  meter: 'times passing packets',
+  udp: 'probes in UDP',
+};
+
+function describeFeatures(features: readonly Feature[]): string {
+  return features.map((feature) => `${feature} (${FEATURE_TEXTS[feature]})`).join(', ');
+}
+
 export function addBuildFlags(command: Command): Command {
   const optional = FEATURES.filter((each) => !DEFAULT_FEATURES.includes(each));
   return command
-    .requiredOption('--board <name>', 'one from "hopstamp boards", or a folder with a board.json')
+    .requiredOption(
+      '--board <name>',
+      'the kind of board: a name from "hopstamp boards", or a folder with a board.json',
+    )
     .option(
       '--nic <kind>',
-      'a port: slip, slip:UART or w5500; give it once for each port, in order (default: as "hopstamp boards" lists)',
+      'a network port: slip for IP over the next free UART, slip:UART for a named one (slip:Serial2), or w5500 for Ethernet; give it once for each port, in order (default: as "hopstamp boards" lists)',
       (text: string, earlier?: string[]) => [...(earlier ?? []), text],
     )
-    .option('--with <features>', `add any of ${optional.join(', ')}`, featureList)
-    .option('--without <features>', `leave out ${DEFAULT_FEATURES.join(', ')}`, featureList)
+    .option(
+      '--with <features>',
+      `add features, separated by commas: ${describeFeatures(optional)}`,
+      featureList,
+    )
+    .option(
+      '--without <features>',
+      `leave out features, to save memory: ${describeFeatures(DEFAULT_FEATURES)}`,
+      featureList,
+    )
     .option('--mtu <bytes>', `the largest packet: ${MTUS.join(' or ')}`, mtuChoice, MTUS[0])
-    .option('--slip-baud <rate>', "the SLIP ports' bit rate", integerFrom(4800, 2_000_000), 115_200)
-    .option('--interpreted', 'keep the packet path in JavaScript, even where it can be compiled')
+    .option(
+      '--slip-baud <rate>',
+      'the bit rate of the serial (slip) ports; both ends of a wire must agree',
+      integerFrom(4800, 2_000_000),
+      115_200,
+    )
+    .option(
+      '--interpreted',
+      'forward packets in JavaScript even if the board can run compiled code; it then stamps only to milliseconds',
+    )
     .option('--json', 'print the result as JSON');
 }
 
@@ -66,7 +97,8 @@ function buildWarnings(
     tier !== bestTier(board) &&
       !flags.interpreted &&
       `this build is interpreted, and stamps only to milliseconds; install ${COMPILER} to compile it`,
-    extra.length > 0 && `this build also has ${extra.join(', ')}; install ${COMPILER} to leave them out`,
+    extra.length > 0 &&
+      `this build also has ${extra.join(', ')}, because no ready-compiled firmware has only the features that you chose; install ${COMPILER} to leave them out`,
     ring &&
       `the runtime on ${board.name} reads only ${ring.bytesPerSecond} bytes a second from a port, so frames are dropped above half that, and stamps can be a second off; use --slip-baud 19200 or less to avoid both`,
   ].filter((text) => typeof text === 'string');

@@ -16,7 +16,7 @@ function build(flags: BuildFlags & { output: string }): void {
 
 export function define(command: Command): void {
   command
-    .description("make a board's firmware as one minified file, and check that it fits")
+    .description("save a board's firmware as one JavaScript file, and check that it fits the board's memory")
     .requiredOption('-o, --output <file>', 'where to write it; - for standard output');
   addBuildFlags(command).action(build);
   addExamples(command, 'build --board espruino-pico --nic slip --nic w5500 --with reflector -o pico.js');

@@ -26,7 +26,7 @@ async function doctor(flags: { json?: boolean }): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('say what this machine can do, and how to get the rest')
+    .description('check which features work on this machine, and say how to enable the others')
     .option('--json', 'print the findings as JSON')
     .action(doctor);
   addExamples(command, 'doctor');

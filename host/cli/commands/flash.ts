@@ -35,8 +35,10 @@ async function flash(flags: BuildFlags & { port: string }): Promise<void> {
 
 export function define(command: Command): void {
   command
-    .description('build the firmware, store it on a board to run at boot, and wait for its hello')
-    .requiredOption('--port <device>', "the board's serial device");
+    .description(
+      'build the firmware, store it on a board so that it runs at power-up, and check that it starts',
+    )
+    .requiredOption('--port <device>', `the board's serial device, as "hopstamp boards" lists it`);
   addBuildFlags(command).action(flash);
   addExamples(command, 'flash --board espruino-pico --port /dev/ttyACM0');
 }

@@ -87,24 +87,33 @@ async function runLab(path: string | undefined, flags: LabFlags): Promise<void> 
 
 export function define(command: Command): void {
   command
-    .description('probe across virtual boards that run the built firmware, in simulated time')
-    .argument('[topology]', 'a JSON topology file (default: three boards and a congested link)')
+    .description('measure a simulated network of boards that run the firmware; it needs no hardware')
+    .argument(
+      '[topology]',
+      'a JSON file that lists the boards and links (default: four routers in a row, with one congested link)',
+    )
     .option(
       '--board <name>',
-      "run this board's real firmware, on emulated chips (default topology: three in a row)",
+      'emulate this kind of board, such as espruino-rp2040, and run its real firmware; with no topology file, there are three in a row',
     )
-    .option('--seed <n>', 'the same seed gives the same run', integerFrom(0, 2 ** 32 - 1), 1)
-    .option('--target <board>', "the board to probe, by name or address (default: the topology's)")
+    .option(
+      '--seed <n>',
+      'the seed for random events; the same seed gives the same run',
+      integerFrom(0, 2 ** 32 - 1),
+      1,
+    )
+    .option(
+      '--target <board>',
+      "the board to probe, by name or address (default: the topology's target, or else its last board)",
+    )
     .option('--print-topology', 'print the topology as a file to start from, and stop')
     .addOption(
-      new Option('--live', 'send no probes, and keep the lab running behind a TUN device').conflicts([
-        'count',
-        'interval',
-        'write',
-        'csv',
-      ]),
+      new Option(
+        '--live',
+        'send no probes, but run the lab in real time behind a network interface (TUN), for other programs to use; needs Linux and CAP_NET_ADMIN',
+      ).conflicts(['count', 'interval', 'write', 'csv']),
     )
-    .option('--device <name>', 'the name of that device', 'hopstamp0');
+    .option('--device <name>', 'with --live, the name of that interface', 'hopstamp0');
   addProbeFlags(command, { count: '100', interval: '0.2' }).action(runLab);
   addExamples(
     command,

@@ -77,16 +77,27 @@ async function replayFile(input: string, flags: Flags): Promise<void> {
 export function define(command: Command): void {
   const engines = ['node', ...Object.keys(PROGRAMS), 'thumb'];
   command
-    .description('push a capture through the built firmware, and save what the board sends')
-    .argument('<capture>', 'pcap or pcapng, gzipped or not; - for standard input')
+    .description('give each packet of a capture to one simulated board, and save the packets that it sends')
+    .argument('<capture>', 'a pcap or pcapng file, which may be gzipped; - for standard input')
     .requiredOption('-w, --write <file>', 'where to write the pcap; - for standard output')
     .requiredOption(
       '--address <address>',
-      "the board's address; packets to any other are forwarded",
+      "the board's IPv4 address; it answers packets to this address, and forwards the rest",
       ipv4Address,
     )
-    .option('--proxy <address>', 'the proxy address for its records to name', ipv4Address)
-    .addOption(new Option('--engine <name>', 'what runs the firmware').choices(engines).default('node'))
+    .option(
+      '--proxy <address>',
+      "an address for the board's records to name as the place to ask about its clock",
+      ipv4Address,
+    )
+    .addOption(
+      new Option(
+        '--engine <name>',
+        'the JavaScript engine that runs the firmware, or thumb to run it compiled on an emulated Cortex-M0+',
+      )
+        .choices(engines)
+        .default('node'),
+    )
     .option('--json', "print the totals and the board's counters as JSON")
     .action(replayFile);
   addExamples(command, 'replay in.pcap -w out.pcap --address 10.0.1.2 --engine duktape');

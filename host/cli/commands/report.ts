@@ -16,14 +16,19 @@ async function report(path: string, flags: { output: string }): Promise<void> {
     (name, start, work) => new JsonLines(name, start, results.add.bind(results), work.onProblem),
   );
   if (results.runs.length === 0)
-    throw new HopstampError(`${inputName(path)} holds no results; save them with --json`);
+    throw new HopstampError(
+      `${inputName(path)} holds no results; save them with --json, as in: hopstamp lab --json > lab.jsonl`,
+    );
   writeWholeFile(flags.output, reportPage(basename(inputName(path)), results.runs));
 }
 
 export function define(command: Command): void {
   command
-    .description('draw saved results as one HTML file that needs nothing else')
-    .argument('<results>', 'what a command printed with --json, gzipped or not; - for standard input')
+    .description('draw saved results as one HTML file, which opens offline in any browser')
+    .argument(
+      '<results>',
+      'a file of what a command printed with --json, which may be gzipped; - for standard input',
+    )
     .requiredOption('-o, --output <file>', 'where to write the page; - for standard output')
     .action(report);
   addExamples(command, 'lab --json > lab.jsonl && hopstamp report lab.jsonl -o lab.html');

@@ -23,9 +23,9 @@ export interface Finding {
 }
 
 const CAPABILITIES = [
-  { name: 'net_raw', bit: 13n, detail: 'probe over IP, node and meter -I' },
-  { name: 'net_admin', bit: 12n, detail: 'TUN devices, routes and hardware timestamps' },
-  { name: 'net_bind_service', bit: 10n, detail: 'twamp server on port 862' },
+  { name: 'net_raw', bit: 13n, detail: 'needed for probe over raw IP, node and meter -I' },
+  { name: 'net_admin', bit: 12n, detail: 'needed for TUN devices, routes and hardware timestamps' },
+  { name: 'net_bind_service', bit: 10n, detail: 'needed for twamp server on port 862' },
 ] as const;
 
 function finding(name: string, detail: string, remedy: string | false | undefined): Finding {
@@ -41,7 +41,7 @@ function capabilities(): Finding[] {
     ),
     finding(
       'TUN',
-      'lab --live, and boards on this IP stack',
+      'needed for lab --live, and to route packets to the boards',
       !existsSync('/dev/net/tun') && 'run: sudo modprobe tun',
     ),
   ];
@@ -49,21 +49,29 @@ function capabilities(): Finding[] {
 
 function timestamps(): Finding[] {
   const problem = addonProblem();
-  const found = finding('addon', 'kernel timestamps, raw IP and live capture', problem);
+  const found = finding('addon', 'needed for kernel timestamps, raw IP and live capture', problem);
   if (problem) return [found];
   const hasClock = (name: string): boolean =>
     withAnySocket((fd) => addon().hardwareClockIndex(fd, name)) >= 0;
   const nics = Object.keys(networkInterfaces()).filter(hasClock);
   const remedy =
-    nics.length === 0 && "the kernel's are used; for better, fit a NIC for which `ethtool -T` shows a clock";
-  return [found, finding('NIC timestamps', nics.join(', ') || 'no interface here has a clock', remedy)];
+    nics.length === 0 &&
+    "the kernel's timestamps are used instead; for finer ones, fit a card for which `ethtool -T` shows a hardware clock";
+  return [
+    found,
+    finding('NIC timestamps', nics.join(', ') || 'no network card here has a clock of its own', remedy),
+  ];
 }
 
 function clock(): Finding {
   const sync = clockSync();
   if (sync?.synchronised) return finding('clock', `synchronised to within ${sync.maxErrorUs} µs`, false);
   const detail = `${sync ? 'not synchronised' : 'its state is unknown'}, so one-way delays to other hosts have no bound`;
-  return finding('clock', detail, sync ? 'run chrony, or ptp4l with phc2sys' : 'reading it takes the addon');
+  return finding(
+    'clock',
+    detail,
+    sync ? 'run chrony, or ptp4l with phc2sys' : 'hopstamp reads its state through the addon; see above',
+  );
 }
 
 function accessProblem(path: string): string | undefined {
@@ -79,7 +87,13 @@ async function serialPorts(): Promise<Finding[]> {
   const ports = await findSerialPorts(boardNames().map(readBoard));
   const onUsb = ports?.filter(({ usb }) => usb !== null) ?? [];
   if (onUsb.length === 0)
-    return [finding('serial ports', 'none on USB', ports ? 'plug in a board' : LISTING_REMEDY)];
+    return [
+      finding(
+        'serial ports',
+        ports ? 'none on USB' : 'they cannot be listed',
+        ports ? 'plug in a board' : LISTING_REMEDY,
+      ),
+    ];
   return onUsb.map(({ path, usb, boards }) =>
     finding(path, boards.join(' or ') || usb!, accessProblem(path)),
   );
@@ -90,13 +104,13 @@ function engines(): Finding[] {
   return [
     finding(
       'compiled core',
-      "Espruino's Cortex-M boards, and replay --engine thumb",
+      'needed for microsecond stamps on boards, lab --board and replay --engine thumb',
       !core && `install ${COMPILER}`,
     ),
     ...Object.entries(PROGRAMS).map(([engine, { command, source }]) => {
       const isMissing =
         spawnSync(command, ['--help'], { stdio: 'ignore', timeout: 5000 }).error !== undefined;
-      return finding(command, `replay --engine ${engine}`, isMissing && `install ${source}`);
+      return finding(command, `needed only for replay --engine ${engine}`, isMissing && `install ${source}`);
     }),
   ];
 }

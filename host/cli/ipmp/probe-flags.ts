@@ -38,13 +38,22 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
     .option('--poisson', 'make the gaps random, with the interval as their mean')
     .option(
       '-s, --size <bytes>',
-      'room after the IPMP header, for data and records (default: 256)',
+      'bytes after the IPMP header, for the records that routers add and any --data (default: 256)',
       integerFrom(0, 1460),
     )
-    .option('-W, --timeout <seconds>', 'when a probe counts as lost (default: 2)', numberFrom(0.001, 60))
+    .option(
+      '-W, --timeout <seconds>',
+      'how long to wait for a reply before the probe counts as lost (default: 2)',
+      numberFrom(0.001, 60),
+    )
     .option('-t, --ttl <n>', 'the TTL to start with (default: 64)', integerFrom(1, 255))
-    .option('-Q, --tos <byte>', 'the TOS byte', byte)
-    .addOption(new Option('--dialect <year>', 'which IPMP to speak (default: 2003)').choices(DIALECTS))
+    .option('-Q, --tos <byte>', "the IP header's type of service byte, which is the DSCP times 4", byte)
+    .addOption(
+      new Option(
+        '--dialect <year>',
+        'which draft of the IP Measurement Protocol (IPMP) to follow (default: 2003)',
+      ).choices(DIALECTS),
+    )
     .option(
       '--clock-error <us>',
       "how far this host's clock may be from the others (default: the kernel's bound over IP, else 0)",
@@ -64,8 +73,8 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
     .option('-q, --quiet', 'print the summary only');
   return addFormatFlags(command)
     .optionsGroup('IPMP options (the first three in both dialects, the rest in 2003):')
-    .option('--faux-protocol <n>', 'be filtered and queued as this IP protocol', byte)
-    .option('--performance-data', "ask for and show each interface's MIB counters")
+    .option('--faux-protocol <n>', 'ask routers to filter and queue the probes as this IP protocol', byte)
+    .option('--performance-data', "show each interface's packet and byte counters")
     .option(
       '--source-port <n>',
       'the port that marks these probes as ours, in IPMP and in UDP (default: random)',
@@ -76,19 +85,34 @@ export function addProbeFlags(command: Command, defaults: { count: string; inter
       `the port to send to (default: ${IPMP_UDP_PORT} in UDP, or else 0)`,
       port,
     )
-    .option('--faux-source-port <n>', 'be filtered and queued as if from this port', port)
-    .option('--faux-destination-port <n>', 'be filtered and queued as if to this port', port)
-    .option('--no-record', 'clear R: ask for no records on the way out')
-    .option('--no-timestamps', 'clear T: trace the route only')
-    .option('--fast-path-only', 'set F: stamp only where that does not slow the probe')
-    .option('--no-count-loss', 'ask for no counts, which show where probes are lost')
-    .option('--info-flags <byte>', 'the Info Request Flags, in place of those that ask for counts', byte)
-    .option('--redirect', 'send packet type 4 instead of 0')
+    .option('--faux-source-port <n>', 'ask routers to treat the probes as coming from this port', port)
+    .option('--faux-destination-port <n>', 'ask routers to treat the probes as going to this port', port)
+    .option('--no-record', 'ask for no records on the way out (clears the R flag)')
+    .option('--no-timestamps', 'ask for addresses but no times, to trace the route (clears the T flag)')
+    .option('--fast-path-only', 'ask for records only where they do not slow the probe (sets the F flag)')
+    .option('--no-count-loss', 'do not ask routers to count the probes, so loss is not placed on a hop')
+    .option(
+      '--info-flags <byte>',
+      'send this byte as the Info Request Flags; loss is then not placed on a hop',
+      byte,
+    )
+    .option('--redirect', 'send packet type 4, which is reserved for redirection, instead of 0')
     .option('--data <type:hex>', 'add an element to the data section; may be repeated', dataElement)
-    .option('--no-echo-options', 'clear A: send none of the next four')
-    .option('--echo-records <n>', 'records from the echoing system, 0 to 2 (default: 2)', integerFrom(0, 2))
-    .option('--reply-ttl <n>', 'the TTL that replies start with; 0 keeps it (default: 255)', byte)
-    .option('--no-swap-faux-ports', 'leave the faux ports as they are in the reply')
+    .option(
+      '--no-echo-options',
+      'give the target no instructions, so the next four flags do not apply (clears the A flag)',
+    )
+    .option(
+      '--echo-records <n>',
+      'how many records the target adds, from 0 to 2 (default: 2)',
+      integerFrom(0, 2),
+    )
+    .option(
+      '--reply-ttl <n>',
+      'the TTL that replies start with; 0 leaves it as it arrived (default: 255)',
+      byte,
+    )
+    .option('--no-swap-faux-ports', 'do not exchange the two --faux ports in the reply')
     .option('--no-record-reverse', 'ask for no records on the way back')
     .optionsGroup('Options:');
 }

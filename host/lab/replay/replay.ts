@@ -74,7 +74,9 @@ export class Replay {
     const suspended = lines.find(([word]) => word === 'suspended');
     const complaint = lines.find((words) => /error/i.test(words.join()));
     if (!suspended || complaint)
-      throw new HopstampError(`the engine failed: ${complaint?.join(' ') ?? 'it stopped early'}`);
+      throw new HopstampError(
+        `the engine failed: ${complaint?.join(' ') ?? 'it stopped early'}; try --engine node`,
+      );
     for (const [word, time, hex] of lines)
       if (word === 'sent') this.onSent(Buffer.from(hex!, 'hex'), this.times.get(time!)!);
     this.suspended = suspended.slice(1);

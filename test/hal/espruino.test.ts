@@ -28,6 +28,29 @@ function recordIn(frame: Buffer, index = 0) {
   return { at: record.readUIntBE(2, 5) / 2 ** 24, within: 2 ** -(record[1] >> 3) };
 }
 
+it("the ESP32's ring, which overflows with no sign, never costs a spoilt frame or a false claim", () => {
+  const frames = Array.from({ length: 60 }, (_, n) => ipv4(253, echo2003({ room: 88, fill: n }), { id: n }));
+  const esp32 = readBoard('esp32');
+  const [uarts, control] = [
+    ['Serial1', 'Serial2'].map((device) => ({ ...esp32.uarts[0], device })),
+    { device: 'USB', baud: 0 },
+  ];
+  const board = espruinoModel(buildFirmware({ ...esp32, uarts, control }).source, storedFor({}), {
+    ring: esp32.uart.ring,
+  });
+  board.run(1);
+  // A few alone, then more than the ring holds, then a few alone again.
+  const truths = frames.map((frame, n) => board.arrive(slip(frame), n < 5 || n >= 55 ? 0.7 : 0));
+  board.run(board.lineFreeAt - board.now() + 1);
+  const ids = board.sent.map(({ bytes }) => unslip(bytes).readUInt16BE(4));
+  board.sent.forEach(({ bytes }, i) => {
+    expect(unslip(bytes).subarray(56)).toEqual(frames[ids[i]].subarray(56));
+    expect(Math.abs(recordIn(bytes).at - truths[ids[i]])).toBeLessThanOrEqual(recordIn(bytes).within);
+  });
+  expect(ids).toEqual(expect.arrayContaining([0, 1, 2, 3, 4, 56, 57, 58, 59]));
+  expect([ids.length < 25, board.ringLost > 2000]).toEqual([true, true]);
+});
+
 describe("SLIP, on a model of Espruino's event loop", () => {
   const probe = slip(ipv4(253, echo2003({ room: 88 })));
 

@@ -6,22 +6,24 @@ import { ControlLink } from '../../host/ipmp/board/control-link';
 import { readCounters } from '../../host/ipmp/board/counters';
 import { SystemClock } from '../../host/base/clocks/system-clock';
 import { slip, unslip } from '../support/boards/bench-board';
+import { BOTH_STAMPS } from '../support/boards/wired-board';
 import { QEMU_NEEDS, espruinoOnQemu, hasQemuImage } from '../support/boards/espruino-qemu';
 import { mixedPackets } from '../support/boards/mixed-packets';
 import { echo2003, hex, ipv4, sum } from '../support/base/packets';
-import { until } from '../support/base/programs';
+import { has, until } from '../support/base/programs';
 
 const PICO_SLOTS = 5100;
 
 async function running(interpreted: boolean) {
-  const build = buildFirmware(readBoard('espruino-pico'), { interpreted });
+  // With no "chip", the core is compiled and the drivers are Espruino's.
+  const build = buildFirmware({ ...readBoard('espruino-pico'), chip: undefined }, { interpreted });
   const board = await espruinoOnQemu(build.source);
   onTestFinished(board.stop);
   return { build, board };
 }
 
 describe.skipIf(!hasQemuImage)(
-  `the Pico's build on real Espruino (${QEMU_NEEDS})`,
+  `the Pico's build for the event loop, on real Espruino (${QEMU_NEEDS})`,
   { timeout: 600_000 },
   () => {
     it.each([false, true])(
@@ -94,3 +96,47 @@ describe.skipIf(!hasQemuImage)(
     });
   },
 );
+
+const IMAGES = ['espruino-stm32f405-2v28.bin', 'espruino-stm32f405-2v29.bin', 'espruino-stm32f405.bin'];
+
+for (const image of IMAGES) {
+  it.skipIf(!has('qemu-system-arm') || !has(image))(
+    `the Pico's compiled plane stamps from QEMU's own interrupts, stays put, and lets go (needs qemu-system-arm and ${image})`,
+    { timeout: 600_000 },
+    async () => {
+      const { source } = buildFirmware(readBoard('espruino-pico'));
+      // A hole in front of the program's string is what E.defrag would move it into.
+      const holed = `var hole=new Uint8Array(28000),theirs=peek32(0xe000ed08);${source}`;
+      const board = await espruinoOnQemu(holed, image, { ports: BOTH_STAMPS });
+      onTestFinished(board.stop);
+      const stream = {
+        write: (bytes) => board.control.write(bytes),
+        listen: (listener) => board.control.on('data', listener),
+      };
+      const link = new ControlLink(stream, new SystemClock());
+      const frame = slip(ipv4(253, echo2003({ room: 88, fill: 0xc0 })));
+      const usage = () => board.evaluate('process.memory().usage');
+      await board.evaluate('hole=undefined,E.defrag(),0');
+
+      const packet = unslip(await board.pass(frame));
+      expect([sum(packet.subarray(0, 20)), sum(packet.subarray(20))]).toEqual([0xffff, 0xffff]);
+      expect([packet.subarray(47, 56), packet.subarray(63, 73)]).toEqual([
+        hex('3f 0a000102 0aff0001'),
+        hex('3f 0a000201 0aff0001 c0'),
+      ]);
+      expect(packet.readUIntBE(58, 5)).toBeGreaterThan(0);
+
+      await link.ask({ type: MESSAGE_COUNTERS, tries: 20 });
+      const warm = await usage();
+      for (let n = 0; n < 100; n++) await board.pass(frame);
+      const reply = await link.ask({ type: MESSAGE_COUNTERS, tries: 20 });
+      expect([readCounters(reply.body).events.forwarded, await usage()]).toEqual([101, warm]);
+      expect(warm).toBeLessThan(0.6 * PICO_SLOTS);
+      console.log(`${image}: ${warm} slots of ${await board.evaluate('process.memory().blocksize')} bytes`);
+
+      expect(await board.evaluate('peek32(0xe000ed08) == theirs')).toBe(false);
+      await board.evaluate('E.emit("kill"),0');
+      await until(() => board.evaluate('peek32(0xe000ed08) == theirs'));
+    },
+  );
+}

@@ -8,7 +8,7 @@ import {
   GPIO_AF_SPI1,
   GPIO_AF_TIM3,
   GPIO_AF_USART1,
-  GPIO_BSRRL,
+  GPIO_BSRR,
   GPIO_Fast_Speed,
   GPIO_IDR,
   GPIO_MODER,
@@ -171,7 +171,7 @@ export function makeOutput(pin: number, isHigh: boolean): void {
 }
 
 export function setPin(pin: number, isHigh: boolean): void {
-  writeRegister(portOfPin(pin) + GPIO_BSRRL, (isHigh ? 1 : 0x10000) << (pin & 15));
+  writeRegister(portOfPin(pin) + GPIO_BSRR, (isHigh ? 1 : 0x10000) << (pin & 15));
 }
 
 export function pinIsHigh(pin: number): boolean {

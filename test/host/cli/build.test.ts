@@ -4,7 +4,7 @@ import { expect, it } from 'vitest';
 import { boardNames, readBoard } from '../../../host/boards/board-file';
 import { buildFirmware } from '../../../host/boards/firmware-build';
 import { FEATURES } from '../../../host/boards/features';
-import { SerialDevice, serialError } from '../../../host/base/net/serial-device';
+import { SerialDevice, evenModemLines, serialError } from '../../../host/base/net/serial-device';
 import { shrink } from '../../../host/compiler/shrink';
 import { hopstamp, jsonLines, lacks, scratch } from '../../support/base/programs';
 import { ptyPair } from '../../support/base/pty';
@@ -88,6 +88,34 @@ it.each([
   [['--board', 'esp32', '--with', 'twamp'], 'reflector'],
 ])('refuses %j', (flags, remedy) => {
   expect(build(flags)).toMatchObject({ status: 2, stderr: expect.stringContaining(remedy) });
+});
+
+it('refuses pins and rates that a chip cannot have, and warns of a line that outruns its runtime', () => {
+  const pico = readBoard('espruino-pico');
+  const attempt = (changes, options?) => () => buildFirmware({ ...pico, ...changes }, options);
+  if (!lacks('arm-none-eabi-gcc')) {
+    expect(attempt({ pulse: 'B8' })).toThrow(
+      'the pulse wire is on B8, which cannot be timed; use a pin of TIM3',
+    );
+    expect(attempt({ pulse: 'B7' })).toThrow("Serial1's RX and the pulse wire both need B7");
+    expect(attempt({ uarts: [{ device: 'Serial2', tx: 'B6', rx: 'B7' }] })).toThrow(
+      'Serial2 cannot have TX on B6',
+    );
+    expect(attempt({}, { baud: 2_000_000 })).toThrow('cannot run at 2000000 baud, only at 1312500');
+  }
+  const warnings = (baud) =>
+    JSON.parse(build(['--board', 'esp32', '--slip-baud', baud, '--json']).stdout).warnings;
+  expect([warnings('115200'), warnings('19200')]).toEqual([
+    [expect.stringContaining('2500 bytes a second')],
+    [],
+  ]);
+});
+
+it('raises RTS beside DTR on Windows, where opening a port raises only DTR', () => {
+  const calls = [];
+  for (const platform of ['win32', 'linux'])
+    evenModemLines({ set: (lines) => calls.push([platform, lines]) }, platform);
+  expect(calls).toEqual([['win32', { dtr: true, rts: true }]]);
 });
 
 it('ends a last bare return, which Espruino cannot otherwise read, and leaves strings alone', () => {

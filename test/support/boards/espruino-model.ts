@@ -10,7 +10,7 @@ const EDGES_IN_A_BYTE = 6;
 export function espruinoModel(
   source: string,
   stored: Buffer,
-  { rate = 1, hasEdges = true, workSeconds = () => 0.0004 } = {},
+  { rate = 1, hasEdges = true, workSeconds = () => 0.0004, ring = undefined } = {},
 ) {
   let now = 0;
   let [timers, errorFlags, queue] = [[], [], []];
@@ -20,10 +20,12 @@ export function espruinoModel(
     control: [],
     watchdogSeconds: undefined,
     reboots: 0,
+    ringLost: 0,
     lineFreeAt: 0,
     now: () => now,
   };
-  let [outFreeAt, lastId] = [0, 0];
+  let [outFreeAt, lastId, ringReadAt] = [0, 0, 0];
+  const ringed = [];
 
   function push(event, bytes: number) {
     const last = queue.length > 1 ? queue.at(-1) : undefined;
@@ -37,10 +39,16 @@ export function espruinoModel(
     for (now += seconds; wire[0]?.at <= now;) {
       const { at, byte } = wire.shift();
       const isWatched = [...watches.values()].some(({ pin }) => pin.name === 'B7');
-      if (byte !== undefined) push({ device: 'Serial1', bytes: [byte] }, 1);
+      if (byte !== undefined && !ring) push({ device: 'Serial1', bytes: [byte] }, 1);
+      else if (byte !== undefined && ringed.length < ring.bytes) ringed.push(byte);
+      else if (byte !== undefined) model.ringLost++;
       else if (hasEdges && isWatched)
         for (let i = 0; i < EDGES_IN_A_BYTE; i++) push({ at: at + i * 10e-6 }, 4);
     }
+    // The ESP32's task reads 256 bytes at most, ten times a second.
+    if (!ring || now < ringReadAt) return;
+    ringReadAt += 0.1;
+    for (const byte of ringed.splice(0, 256)) push({ device: 'Serial1', bytes: [byte] }, 1);
   }
   const serial = (device: string, write) => ({
     setup() {},

@@ -34,11 +34,11 @@ function storageImage(files: Record<string, string | Buffer>) {
   return Buffer.concat([used, Buffer.alloc(0x40000 - used.length, 0xff)]);
 }
 
-export async function espruinoOnQemu(source: string) {
+export async function espruinoOnQemu(source: string, image = 'espruino-stm32f405.bin', settings = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'hopstamp-qemu-'));
   writeFileSync(
     join(folder, 'storage'),
-    storageImage({ '.boot0': PRELUDE, '.bootcde': source, 'hopstamp.cfg': storedFor({}) }),
+    storageImage({ '.boot0': PRELUDE, '.bootcde': source, 'hopstamp.cfg': storedFor(settings) }),
   );
   const names = ['port0', 'port1', 'control', 'debug', 'qmp', 'pins'];
   const socketFlag = (name: string) => `unix:${join(folder, name)},server=on,wait=off`;
@@ -46,7 +46,7 @@ export async function espruinoOnQemu(source: string) {
     ...['-M', 'netduinoplus2', '-nodefaults', '-display', 'none', '-icount', 'shift=0', '-S'],
     ...[
       '-kernel',
-      onPath('espruino-stm32f405.bin'),
+      onPath(image),
       '-device',
       `loader,file=${join(folder, 'storage')},addr=${STORAGE_ADDRESS}`,
     ],

@@ -17,7 +17,7 @@ import {
 } from './plane';
 import { TO_RELEASE, TO_RESTORE, TO_SAVE } from './plane/control-calls';
 import { HOST_PORT } from './wire/config';
-import { HELLO_BOOT_ID, HELLO_CHIP_ID, HELLO_WANDER_PPM } from './wire/control';
+import { HELLO_BOOT_ID, HELLO_CHIP_ID, HELLO_RUNTIME, HELLO_WANDER_PPM } from './wire/control';
 
 export function startControlPlane(runtime: Runtime): void {
   const control = runtime.control;
@@ -42,6 +42,7 @@ export function startControlPlane(runtime: Runtime): void {
   startPlane();
   hello.set(runtime.bootId, HELLO_BOOT_ID);
   hello.set(runtime.chipId, HELLO_CHIP_ID);
+  hello.set(runtime.version, HELLO_RUNTIME);
   hello[HELLO_WANDER_PPM] = runtime.wanderPpm;
   restore();
   openControl(control, hello, { input: input, received: received });

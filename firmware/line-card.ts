@@ -59,6 +59,7 @@ import {
   HELLO_CLOCK_BITS,
   HELLO_CONFIG_CRC,
   HELLO_PORTS,
+  HELLO_RUNTIME,
   HELLO_WANDER_PPM,
   MESSAGE_BODY,
   MESSAGE_CLOCK,
@@ -196,6 +197,7 @@ export function startLineCard(board: BoardHal): void {
   hello[HELLO_BOOT_ID] = hal.bootId[0];
   hello[HELLO_BOOT_ID + 1] = hal.bootId[1];
   if (hal.chipId) hello.set(hal.chipId, HELLO_CHIP_ID);
+  if (hal.runtimeVersion) hello.set(hal.runtimeVersion, HELLO_RUNTIME);
   hello[HELLO_CLOCK_BITS] = hal.clock.resolutionBits;
   hello[HELLO_WANDER_PPM] = Math.ceil(hal.clock.wanderPpm);
   readClock();

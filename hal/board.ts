@@ -19,6 +19,8 @@ export interface BoardHal {
   readonly bootId: readonly [number, number];
   /** Two 16-bit halves that never change, and differ from one board to the next. */
   readonly chipId?: readonly [number, number];
+  /** What `versionWords` gives, for bug reports. */
+  readonly runtimeVersion?: readonly number[];
   readonly control: Serial;
   /** At most four, in the order of the configuration's ports. */
   readonly ports: readonly Port[];

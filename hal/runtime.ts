@@ -8,6 +8,7 @@ export interface Runtime {
   /** As in a BoardHal. */
   readonly bootId: readonly [number, number];
   readonly chipId: readonly [number, number];
+  readonly version: readonly number[];
   readonly wanderPpm: number;
   readonly release: () => void;
   /** Calls `action` every few milliseconds. */

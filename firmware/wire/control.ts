@@ -2,7 +2,7 @@
 
 export const CONTROL_VERSION = 1;
 /** Major in the high byte, minor in the low. */
-export const FIRMWARE_VERSION = 0x0001;
+export const FIRMWARE_VERSION = 0x0002;
 
 export const MESSAGE_VERSION = 0;
 export const MESSAGE_TYPE = 1;
@@ -54,7 +54,9 @@ export const HELLO_WANDER_PPM = 14;
 export const HELLO_NOW_SECONDS = 15;
 /** A CRC-32 of the chip's serial number; 0 where the runtime tells none. */
 export const HELLO_CHIP_ID = 17;
-export const HELLO_WORDS = 19;
+/** The runtime, as 1 for Espruino or 2 for Kaluma, and then the three numbers of its version; zeros if unknown. */
+export const HELLO_RUNTIME = 19;
+export const HELLO_WORDS = 23;
 
 export const CAN_ICMP = 0x01;
 export const CAN_IPMP_2003 = 0x02;

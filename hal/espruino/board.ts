@@ -19,6 +19,7 @@ export function startBoard(facts: BoardFacts, makePorts: () => Port[], start: (h
       },
       bootId: runtime.bootId,
       chipId: runtime.chipId,
+      runtimeVersion: runtime.version,
       control: runtime.control,
       ports: makePorts(),
       store: runtime.store,

@@ -2,12 +2,13 @@
 import type { Store } from '../board';
 import type { BoardFacts } from '../facts';
 import type { Runtime } from '../runtime';
+import { RUNTIME_ESPRUINO, versionWords } from '../version';
 import type { EspruinoSerial, EspruinoStorage, EspruinoUtilities } from './api';
 import { listenTo, writerTo } from './serial';
 
 declare const E: EspruinoUtilities;
 declare const global: Record<string, EspruinoSerial>;
-declare const process: { on(event: 'uncaughtException', listener: () => void): void };
+declare const process: { version: string; on(event: 'uncaughtException', listener: () => void): void };
 declare function require(name: 'Storage'): EspruinoStorage;
 declare function getSerial(): string;
 declare function getTime(): number;
@@ -70,6 +71,7 @@ export function startUnderEspruino(
       store: espruinoStore(),
       bootId: [E.hwRand() & 0xffff, Math.floor(getTime() * 1e6) % 65536],
       chipId: [chipId >>> 16, chipId & 0xffff],
+      version: versionWords(RUNTIME_ESPRUINO, process.version),
       wanderPpm: facts.clock.wanderPpm,
       release() {
         E.setConsole(device, { force: false });

@@ -3,11 +3,16 @@ import { secondsToTime } from '../clock';
 import type { BoardFacts } from '../facts';
 import type { SerialHost } from '../serial';
 import { passOn } from '../serial';
+import { RUNTIME_KALUMA, versionWords } from '../version';
 import type { Require } from './api';
 import { afterFlashWrite, everyTurn, exactCopy, secondsUp } from './loop';
 
 declare const require: Require;
-declare const process: { stdin: { read(): Uint8Array | null }; stdout: { write(bytes: Uint8Array): void } };
+declare const process: {
+  version: string;
+  stdin: { read(): Uint8Array | null };
+  stdout: { write(bytes: Uint8Array): void };
+};
 declare function micros(): number;
 declare function analogRead(pin: number): number;
 
@@ -53,6 +58,7 @@ export function startBoard(facts: BoardFacts, makePorts: () => Port[], start: (h
       read: (into) => secondsToTime(secondsUp(), into),
     },
     bootId: [Math.floor(analogRead(FLOATING_PIN) * 65535), micros() % 65536],
+    runtimeVersion: versionWords(RUNTIME_KALUMA, process.version),
     control: {
       baud: 0,
       open(host) {

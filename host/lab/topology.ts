@@ -180,7 +180,10 @@ export type Topology = z.output<typeof topologySchema>;
 export type TopologyBoard = Topology['boards'][number];
 
 const usbSerial = { baud: 0, latencyUs: 100, jitterUs: 1000 };
-const nic = { latencyUs: 60, stampJitterUs: 2 };
+// What espruino-rp2040 does in the emulator: it forwards in 16 µs, takes 57 µs to check a probe and turn it round,
+// and its stamps claim 2⁻¹⁸ s.
+const nic = { latencyUs: 16, stampJitterUs: 2 };
+const echoingNic = { ...nic, latencyUs: 57 };
 
 /** Three boards with bad clocks, a router that does not stamp, and a link that is congested on the way back. */
 export const DEFAULT_TOPOLOGY: TopologyInput = {
@@ -193,7 +196,12 @@ export const DEFAULT_TOPOLOGY: TopologyInput = {
       serial: usbSerial,
       nic,
     },
-    { name: 'far', clock: { offsetSeconds: 40_000, driftPpm: 35, wanderPpm: 0.5 }, serial: usbSerial, nic },
+    {
+      name: 'far',
+      clock: { offsetSeconds: 40_000, driftPpm: 35, wanderPpm: 0.5 },
+      serial: usbSerial,
+      nic: echoingNic,
+    },
   ],
   links: [
     { from: PROBE_HOST, to: 'edge', delayUs: 900, jitterUs: 50, bitsPerSecond: 10e6 },

@@ -11,8 +11,11 @@ const FRAME = slip(ipv4(253, echo2003({ room: 88 })));
 const SLEEP =
   'global.sleepThrough = E.nativeCall(1, "void(int)", "\\x30\\xbf\\x01\\x38\\xfc\\xd1\\x70\\x47")';
 
+// With no chip named, the packets go through the event loop, as on a board whose chip has no drivers.
+const WITHOUT_DRIVERS = { ...readBoard('espruino-pico'), chip: undefined };
+
 async function instructionsFor(interpreted: boolean) {
-  const build = buildFirmware(readBoard('espruino-pico'), { interpreted });
+  const build = buildFirmware(WITHOUT_DRIVERS, { interpreted });
   const board = await espruinoOnQemu(build.source);
   try {
     const slots = await board.evaluate('process.memory().usage');

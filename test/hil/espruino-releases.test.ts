@@ -31,6 +31,7 @@ describe.each([
       const build = { ...buildFirmware(readBoard('espruino-linux'), { nics: [`slip:${line.b}`] }), nics: [] };
       const hello = await flashBoard(device, clock, build);
       expect((hello.capabilities & NEEDS_PIECES) !== 0).toBe(losesInput);
+      expect(hello.runtime).toMatch(losesInput ? `Espruino ${program.slice(-4)}` : /^Espruino 2v/);
 
       const link = new ControlLink(device, clock);
       await link.ask({ type: 1 });

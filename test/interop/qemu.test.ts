@@ -130,9 +130,10 @@ for (const image of IMAGES) {
       const warm = await usage();
       for (let n = 0; n < 100; n++) await board.pass(frame);
       const reply = await link.ask({ type: MESSAGE_COUNTERS, tries: 20 });
-      expect([readCounters(reply.body).events.forwarded, await usage()]).toEqual([101, warm]);
+      expect(readCounters(reply.body).events.forwarded).toBe(101);
+      // A timer that is due takes a few slots. A leak would take one or more for each packet.
+      expect((await usage()) - warm).toBeLessThan(10);
       expect(warm).toBeLessThan(0.6 * PICO_SLOTS);
-      console.log(`${image}: ${warm} slots of ${await board.evaluate('process.memory().blocksize')} bytes`);
 
       expect(await board.evaluate('peek32(0xe000ed08) == theirs')).toBe(false);
       await board.evaluate('E.emit("kill"),0');

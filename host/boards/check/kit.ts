@@ -1,6 +1,9 @@
 // The conformance kit. It knows a board only by its serial lines, so it runs alike on a mock, an engine or a chip.
 import { CAN_PULSE } from '../../../firmware/wire/control';
+import type { ControlLink } from '../../ipmp/board/control-link';
+import type { Counters } from '../../ipmp/board/counters';
 import type { Hello } from '../../ipmp/board/messages';
+import type { BoardStatus } from '../../ipmp/controller/controller';
 import { Bench } from './bench';
 import type { Target } from './bench';
 import { CHECKS, CheckFailure } from './checks';
@@ -27,6 +30,8 @@ export interface KitOptions {
 
 export interface KitReport extends Figures, PulseFigures {
   checks: CheckResult[];
+  /** For a bug report: what the board said of itself, and how it and its control link stood at the end. */
+  board?: { hello: Hello; status: BoardStatus; counters: Counters | null; controlLink: ControlLink['stats'] };
 }
 
 async function runCheck(
@@ -67,6 +72,8 @@ export async function checkBoard(target: Target, options: KitOptions = {}): Prom
       report.checks.push(result);
       options.onResult?.(result);
     }
+    const [status, counters] = [bench.controller.status()[0]!, (await bench.counters()) ?? null];
+    report.board = { hello: bench.hello, status, counters, controlLink: bench.session.link.stats };
   } finally {
     await bench.close();
   }

@@ -1,3 +1,6 @@
+import { readFileSync } from 'node:fs';
+import * as os from 'node:os';
+import { join } from 'node:path';
 import { Option } from 'commander';
 import type { Command } from 'commander';
 import { MockLink } from '../../../hal/mock/link';
@@ -7,6 +10,7 @@ import { checkBoard } from '../../boards/check/kit';
 import type { KitOptions, KitReport } from '../../boards/check/kit';
 import { PROBE_BYTES } from '../../boards/check/packets';
 import { HopstampError } from '../../base/errors';
+import { packageRoot } from '../../base/package-root';
 import { VirtualBoard } from '../../lab/virtual-board';
 import { SerialDevice } from '../../base/net/serial-device';
 import { slipPort } from '../../base/net/slip';
@@ -82,6 +86,13 @@ function figureLines(report: KitReport, route: string): string[] {
   ];
 }
 
+function hostFacts(): object {
+  const { version } = JSON.parse(readFileSync(join(packageRoot, 'package.json'), 'utf8')) as {
+    version: string;
+  };
+  return { hopstamp: version, node: process.version, system: `${os.type()} ${os.release()} ${process.arch}` };
+}
+
 async function check(flags: Flags): Promise<void> {
   const stop = new AbortController();
   const release = onInterrupt(() => stop.abort());
@@ -101,8 +112,18 @@ async function check(flags: Flags): Promise<void> {
     (wanted) => checks.filter(({ result }) => result === wanted).length,
   ) as [number, number, number];
   const route = flags.mock || flags.slip !== undefined ? 'through port 0' : 'over the control link';
-  if (flags.json)
-    print(JSON.stringify({ type: 'summary', format: 1, kind: 'check', passed, failed, skipped, ...figures }));
+  const failures = checks.filter(({ result }) => result === 'fail');
+  const summary = {
+    type: 'summary',
+    format: 1,
+    kind: 'check',
+    passed,
+    failed,
+    skipped,
+    failures,
+    ...figures,
+  };
+  if (flags.json) print(JSON.stringify({ ...summary, flags, host: hostFacts(), warnings: [] }));
   else
     print('', ...figureLines(report, route), `${passed} checks passed, ${failed} failed, ${skipped} skipped`);
   if (failed > 0) process.exitCode = EXIT_CHECK_FAILED;

@@ -1,6 +1,7 @@
 // Control messages as bytes.
 import * as wire from '../../../firmware/wire/control';
 import { EDGES_FIRST, EDGES_LIST, EDGE_ACCURACY, EDGE_WORDS } from '../../../firmware/wire/pulse';
+import { RUNTIME_ESPRUINO, RUNTIME_KALUMA } from '../../../hal/version';
 import { crcOf } from '../../base/net/crc32';
 
 export interface Message {
@@ -46,6 +47,8 @@ export interface Hello {
   bootId: number;
   /** From the chip's serial number; absent where the firmware tells none. */
   chipId?: number;
+  /** Such as "Espruino 2v29", where the firmware tells it. */
+  runtime?: string;
   /** Whole seconds on the board's own clock. */
   bootSeconds: number;
   nowSeconds: number;
@@ -60,6 +63,14 @@ export interface Hello {
 /** The length of a hello from the first firmware. Later firmware only adds to it. */
 const FIRST_HELLO_WORDS = 17;
 
+function runtimeIn(body: Buffer): Pick<Hello, 'runtime'> {
+  if (body.length < 2 * (wire.HELLO_RUNTIME + 4)) return {};
+  const word = (at: number): number => body.readUInt16BE(2 * (wire.HELLO_RUNTIME + at));
+  if (word(0) === RUNTIME_KALUMA) return { runtime: `Kaluma ${word(1)}.${word(2)}.${word(3)}` };
+  const build = word(3) === 0 ? '' : `.${word(3)}`;
+  return word(0) === RUNTIME_ESPRUINO ? { runtime: `Espruino ${word(1)}v${word(2)}${build}` } : {};
+}
+
 export function readHello(body: Buffer): Hello | undefined {
   if (body.length < 2 * FIRST_HELLO_WORDS) return undefined;
   const word = (at: number): number => body.readUInt16BE(2 * at);
@@ -72,6 +83,7 @@ export function readHello(body: Buffer): Hello | undefined {
     ports: word(wire.HELLO_PORTS),
     bootId: long(wire.HELLO_BOOT_ID),
     ...(chipId !== 0 && { chipId }),
+    ...runtimeIn(body),
     bootSeconds: long(wire.HELLO_BOOT_SECONDS),
     nowSeconds: long(wire.HELLO_NOW_SECONDS),
     clockBits: Math.min(word(wire.HELLO_CLOCK_BITS), 32),

@@ -143,7 +143,8 @@ export class EspruinoShim {
     return {
       E: this.utilities(),
       global: { USB: this.serial('USB'), LoopbackB: this.serial('LoopbackB') },
-      process: { env: { EXPTR: EXPORTED_POINTERS }, on: () => undefined },
+      // It is no release of Espruino.
+      process: { version: '0v0', env: { EXPTR: EXPORTED_POINTERS }, on: () => undefined },
       peek32: (address: number) => (address === EXPORTED_POINTERS ? LOCK_VARIABLE : 0),
       atob: (text: string) => Buffer.from(text, 'base64'),
       require: () => storage,

@@ -97,3 +97,17 @@ it.each([
   ]);
   expect(board.pulsePin.tap.driven).toBeUndefined();
 });
+
+it('check --json ends with all that a bug report needs', () => {
+  expect(jsonLines(hopstamp(['check', '--mock', '--seconds', '1', '--json']).stdout).at(-1)).toMatchObject({
+    failures: [],
+    flags: { mock: true, seconds: 1 },
+    host: { hopstamp: expect.stringMatching(/^\d+\./), node: process.version },
+    board: {
+      hello: { firmwareVersion: '0.2', ports: 1 },
+      status: { up: true },
+      counters: { dropped: { badIpChecksum: 1 } },
+      controlLink: { unanswered: 0 },
+    },
+  });
+});

@@ -84,7 +84,7 @@ export function espruinoModel(
       sum: (values) => values.reduce((a, b) => a + b, 0),
       CRC32: crc32,
     },
-    process: { on: (_, listener) => (model.throwUncaught = listener) },
+    process: { version: '2v29.277', on: (_, listener) => (model.throwUncaught = listener) },
     require: () => ({ read: () => stored }),
     getSerial: () => '33005a00-0b513532-39333638',
     getTime: () => (spend(60e-6), Math.floor(now * rate * 2 ** 14) / 2 ** 14),

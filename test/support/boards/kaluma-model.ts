@@ -33,6 +33,7 @@ export function kalumaModel(root) {
   root.setInterval = (action) => (turn = action);
   root.clearInterval = () => (turn = undefined);
   root.process = {
+    version: '1.2.1',
     stdin: {
       read() {
         const bytes = fromUsb();

@@ -213,7 +213,7 @@ export function stampsAt(port: number): number {
   return config[portAt(port) + PORT_STAMPS]!;
 }
 
-/** Stamps a probe that is being forwarded. Returns the verdict bits for the stamps still to come. */
+/** Stamps a probe that is being forwarded. Returns the verdict bits for the stamps still to come. @inline */
 export function stampInTransit(is2003: boolean, accuracy: number): number {
   let fault = echoFault(is2003);
   if (fault === 0 && is2003 && (packet[IPMP_OPTIONS]! & (OPTION_RECORD >> 8)) === 0)

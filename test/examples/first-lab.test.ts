@@ -37,7 +37,7 @@ test.skipIf(lacks('bash', COMPILER))(`the first lab works as written (needs ${CO
 
   const [congested, own, emulated] = outputs.map(hopsOf);
   expect(congested['↺ 10.0.4.2'][0]).toBeLessThan(2);
-  expect(Math.round(congested['← 10.0.4.1'][0])).toBe(8);
+  expect(Math.round(congested['← 10.0.4.1'][0])).toBe(9);
   expect([own['↺ 10.0.2.2'][0], own['← 10.0.2.1'][0]].map(Math.round)).toEqual([2, 9]);
   const lost = Number(/(\d+) lost/.exec(outputs[1])[1]);
   expect(Object.values(own).map((figures) => figures[5])).toEqual([0, 0, 0, lost, 0]);

@@ -20,7 +20,8 @@ local DATA = {
   names = { "Error Return", [253] = "Echo Host Options", [254] = "End of Echo Host Options" },
   sizes = { [253] = 3, [254] = 1 },
 }
-local EXTENSIONS = { names = { "IPv6 Proxy Address" }, sizes = { 13 } }
+local COUNT = 240
+local EXTENSIONS = { names = { "IPv6 Proxy Address", [COUNT] = "Count of Probes (hopstamp)" }, sizes = { 13 } }
 
 local f = {}
 local function field(kind, name, title, ...)
@@ -54,6 +55,10 @@ field("uint16", "checksum", "Checksum", base.HEX)
 field("bool", "checksum.good", "Checksum is good")
 field("uint8", "element.type", "Element type")
 field("bytes", "element.value", "Value")
+flag("count.overtaken", "A later probe had passed", 8, 0x01)
+flag("count.incomplete", "Earlier probes may be uncounted", 8, 0x02)
+field("uint16", "count.first", "First packet id counted")
+field("uint16", "count.seen", "Probes seen")
 field("uint8", "echo.records", "Records to add", base.DEC, nil, 0xc0)
 flag("echo.swap", "Swap faux ports", 8, 0x20)
 flag("echo.reset_ttl", "Reset TTL", 8, 0x10)
@@ -153,6 +158,10 @@ local function add_elements(reader, tree, list)
       if list == DATA and type == 253 then
         reader:add(item, 1, "echo.records", "echo.swap", "echo.reset_ttl", "echo.record_route")
         reader:add(item, 1, "echo.ttl")
+      elseif list == EXTENSIONS and type == COUNT and size == 5 then
+        reader:add(item, 1, "count.overtaken", "count.incomplete")
+        reader:add(item, 2, "count.first")
+        reader:add(item, 2, "count.seen")
       elseif size > 0 then
         reader:add(item, size, "element.value")
       end

@@ -59,6 +59,13 @@ describe.skipIf(lacks('tshark'))('the Wireshark dissector (needs tshark)', () =>
     expect(dissect([packet], Object.keys(fields))).toEqual([Object.values(fields)]);
   });
 
+  it('names the count of probes in a record', () => {
+    const data = hex('ff 000000   30a2 4567 800000 3f 0a000102   f0 07 02 0005 0102 ff');
+    const packet = ipv4(253, echo2003({ options: R | T | D, data, room: 8 }));
+    const fields = ['count.overtaken', 'count.incomplete', 'count.first', 'count.seen'];
+    expect(dissect([packet], fields)).toEqual([['0', '1', '5', '258']]);
+  });
+
   it('reads a 1998 reply whose Returned TTL is not in its checksum, at another protocol number', () => {
     const reply = sealed(hex('00 06 0000 00 00 00 01 001c 001c aaaa0102 0a000102 00000010 40000000'), 2).fill(
       61,

@@ -1,7 +1,5 @@
 // Probes over this machine's own IP stack, to one target or several.
 import { randomInt } from 'node:crypto';
-import { lookup } from 'node:dns/promises';
-import { isIPv4, isIPv6 } from 'node:net';
 import type { HostClock } from '../../../hal/host';
 import { addon } from '../../../hal/linux/binding';
 import { findInterface, withAnySocket } from '../../../hal/linux/interfaces';
@@ -9,6 +7,7 @@ import { KernelNetwork } from '../../../hal/linux/kernel-network';
 import { SystemError } from '../../../hal/linux/system-error';
 import { validate } from '../../base/config/json-file';
 import { HopstampError } from '../../base/errors';
+import { parseAddress, resolveHost } from '../../base/net/address';
 import { IpPort } from '../../base/net/ip-port';
 import { addressToNumber, addressToText } from '../../base/net/ipv4';
 import { interfaceWith, localAddresses } from '../../base/net/local-addresses';
@@ -32,15 +31,13 @@ const MOST_UDP_SOCKETS = 512;
 const PORT_TRIES = 20;
 
 async function addressOf(target: string): Promise<string> {
-  if (isIPv6(target)) throw new HopstampError(`${target} is an IPv6 address, and IPMP runs over IPv4 only`);
-  if (isIPv4(target)) return target;
-  const unknown = `${JSON.stringify(target)} is not an IPv4 address, nor the name of one; check its spelling`;
-  // The resolver would read "10.0.1" as 10.0.0.1.
-  if (/^[\d.]*$/.test(target)) throw new HopstampError(unknown);
-  const found = await lookup(target, 4).catch((cause: unknown) => {
-    throw new HopstampError(unknown, { cause });
-  });
-  return found.address;
+  if (parseAddress(target)?.version === 6)
+    throw new HopstampError(`${target} is an IPv6 address, and IPMP runs over IPv4 only`);
+  const found = (await resolveHost(target)).find(({ version }) => version === 4);
+  if (found) return found.text;
+  throw new HopstampError(
+    `${JSON.stringify(target)} is not an IPv4 address, nor the name of one; check its spelling`,
+  );
 }
 
 function checkChoice({ source, interface: name }: IpProbeOptions): void {

@@ -2,6 +2,7 @@
 import { createSecureContext } from 'node:tls';
 import { readTextFile } from '../../base/config/text-file';
 import { HopstampError, messageOf } from '../../base/errors';
+import { canonicalHost } from '../../base/net/address';
 import { hostAndPort } from '../../base/net/address-text';
 
 const DEFAULT_PORTS = { udp: 4739, tcp: 4739, tls: 4740 };
@@ -19,7 +20,11 @@ export function parseUrl(text: string): IpfixAddress | undefined {
     /^(udp|tcp|tls):\/\/(?:\[([^\]]+)\]|([\w.-]+))(?::(\d{1,5}))?\/?$/.exec(text) ?? [];
   if (scheme === undefined || Number(digits) > 65535) return undefined;
   const transport = scheme as IpfixAddress['transport'];
-  return { transport, host: (bracketed ?? plain)!, port: Number(digits ?? DEFAULT_PORTS[transport]) };
+  return {
+    transport,
+    host: canonicalHost((bracketed ?? plain)!),
+    port: Number(digits ?? DEFAULT_PORTS[transport]),
+  };
 }
 
 export function addressOfUrl(url: string): IpfixAddress {

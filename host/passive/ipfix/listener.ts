@@ -1,11 +1,12 @@
 // Feeds a collector from UDP, TCP or mutual TLS.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { createServer, isIPv6 } from 'node:net';
+import { createServer } from 'node:net';
 import type { AddressInfo, Socket } from 'node:net';
 import { createServer as createTlsServer } from 'node:tls';
 import type { TLSSocket } from 'node:tls';
 import { HopstampError, messageOf } from '../../base/errors';
+import { parseAddress } from '../../base/net/address';
 import { hostAndPort } from '../../base/net/address-text';
 import { bindUdp } from '../../base/net/udp';
 import { addressOfUrl, credentialsFor, urlOf } from './address';
@@ -40,14 +41,17 @@ interface Bound {
 const nowSeconds = (): number => performance.now() / 1000;
 
 async function listenUdp(address: IpfixAddress, collector: Collector): Promise<Bound> {
-  const socket = createSocket(isIPv6(address.host) ? 'udp6' : 'udp4', (message, from) => {
-    const exporter = hostAndPort(from.address, from.port);
-    collector.receive(
-      { key: `${urlOf(address)} ${exporter}`, exporter, datagrams: true },
-      message,
-      nowSeconds(),
-    );
-  });
+  const socket = createSocket(
+    parseAddress(address.host)?.version === 6 ? 'udp6' : 'udp4',
+    (message, from) => {
+      const exporter = hostAndPort(from.address, from.port);
+      collector.receive(
+        { key: `${urlOf(address)} ${exporter}`, exporter, datagrams: true },
+        message,
+        nowSeconds(),
+      );
+    },
+  );
   await bindUdp(socket, address.host, address.port, RECEIVE_BUFFER_BYTES);
   return { port: socket.address().port, close: () => socket.close() };
 }

@@ -1,12 +1,12 @@
 // The ways out for IPFIX messages: a file, UDP, and TCP with or without TLS.
 import { createSocket } from 'node:dgram';
 import type { Socket as UdpSocket } from 'node:dgram';
-import { lookup } from 'node:dns/promises';
-import { connect, isIP } from 'node:net';
+import { connect } from 'node:net';
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect as connectTls } from 'node:tls';
 import { HopstampError, messageOf } from '../../base/errors';
+import { parseAddress, resolveHost } from '../../base/net/address';
 import { OutputFile } from '../../base/output-file';
 import { addressOfUrl, credentialsFor, urlOf } from './address';
 import type { IpfixAddress, TlsFiles } from './address';
@@ -185,17 +185,19 @@ export async function openTransport(
   const onError = (error: Error): void => options.onProblem?.(explain(error));
 
   if (address.transport === 'udp') {
-    const found = await lookup(host).catch((cause: unknown) => {
-      throw new HopstampError(explain(cause), { cause });
-    });
-    const socket = createSocket(found.family === 6 ? 'udp6' : 'udp4').on('error', onError);
-    const mostBytes = (options.mtu ?? DEFAULT_MTU) - (found.family === 6 ? 48 : 28);
-    return new UdpTransport(socket, { ...address, host: found.address }, mostBytes, onError);
+    const [found] = await resolveHost(host);
+    if (!found) throw new HopstampError(explain(new Error('no such address or name')));
+    const socket = createSocket(found.version === 6 ? 'udp6' : 'udp4').on('error', onError);
+    const mostBytes = (options.mtu ?? DEFAULT_MTU) - (found.version === 6 ? 48 : 28);
+    return new UdpTransport(socket, { ...address, host: found.text }, mostBytes, onError);
   }
   const transport = new StreamTransport(
     (onConnect) =>
       credentials
-        ? connectTls({ host, port, ...credentials, ...(isIP(host) ? {} : { servername: host }) }, onConnect)
+        ? connectTls(
+            { host, port, ...credentials, ...(parseAddress(host) ? {} : { servername: host }) },
+            onConnect,
+          )
         : connect({ host, port }, onConnect),
     1000 * (options.reconnectSeconds ?? DEFAULT_RECONNECT_SECONDS),
     onError,

@@ -55,7 +55,12 @@ describe.each(['2003', '1998'])('in dialect %s no time is wrong, and measuring r
 
   it('noise on the control link', () => {
     const lab = chain([{}, {}]);
-    knownThrough(lab, () => (lab.board('a').cable.options.noise = 0.0003), dialect);
+    const { options } = lab.board('a').cable;
+    const noisySpell = () => {
+      options.noise = 0.0003;
+      lab.simulation.after(35e6, () => (options.noise = 0));
+    };
+    knownThrough(lab, noisySpell, dialect);
     expect(lab.controller.sessions[0].link.stats.badFrames).toBeGreaterThan(0);
   });
 

@@ -6,7 +6,12 @@ import { isUnicast, parsePrefix } from '../net/ipv4';
 /** Every file that users keep starts with these. A file with no `format` is format 1. */
 export const fileHeader = {
   $schema: z.string().optional(),
-  format: z.literal(1, 'this release reads format 1; upgrade hopstamp').default(1),
+  format: z
+    .literal(1, {
+      error: ({ input }) =>
+        `this release reads format 1; ${Number(input) > 1 ? 'upgrade hopstamp' : 'write 1 here'}`,
+    })
+    .default(1),
 };
 
 export const nameField = z

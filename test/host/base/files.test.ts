@@ -47,6 +47,7 @@ it.each([
   ],
   [config({}, { proxy: '10.0.1.2' }), /address 10.0.1.2 is used twice/],
   [config({}, { format: 2 }), /upgrade hopstamp/],
+  [config({}, { format: null }), /format 1; write 1 here/],
   [config().replace('"a",', '"a", "name": "b",'), /my.json:4: "name" is given twice/],
   [config().replace('"a",', '"a"'), /my.json:5: not valid JSON \(comma expected\)/],
   ['', /not valid JSON/],

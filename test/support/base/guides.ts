@@ -46,8 +46,9 @@ export async function followGuide(page: string, options: GuideOptions = {}) {
   const { edit = (text: string) => text, under = [], before = '', folder = scratch() } = options;
   const { commands, files } = readGuide(page);
   const bin = join(scratch(), 'bin');
+  const command = process.env.HOPSTAMP_COMMAND ?? CLI;
   mkdirSync(bin);
-  writeFileSync(join(bin, 'hopstamp'), `#!/bin/sh\nexec '${process.execPath}' '${CLI}' "$@"\n`, {
+  writeFileSync(join(bin, 'hopstamp'), `#!/bin/sh\nexec '${process.execPath}' '${command}' "$@"\n`, {
     mode: 0o755,
   });
   for (const [name, body] of Object.entries(files)) writeFileSync(join(folder, name), edit(body));

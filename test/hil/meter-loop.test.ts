@@ -22,7 +22,7 @@ it.skipIf(lacks('socat'))(
     const config = {
       export: { url: /tcp:\S+/.exec(collector.stderr)[0], firstDomain: 7 },
       boards: [
-        // The first board drops every packet to port 9, after metering it.
+        // The first board drops every packet to port 9, after metering it. So that flow is never seen at the second.
         {
           name: 'a',
           serial: controlA.a,
@@ -44,7 +44,7 @@ it.skipIf(lacks('socat'))(
     await until(
       () => {
         writeSync(line, slip(numbered(++sent, { port: sent % 4 === 0 ? 9 : 5001 })));
-        return decided('matched') >= 30 && decided('lost') >= 10;
+        return decided('matched') >= 30 && decided('neverSeen') >= 10;
       },
       () => collector.stdout + controller.stdout + controller.stderr,
       90,
@@ -54,7 +54,8 @@ it.skipIf(lacks('socat'))(
     for (const { outcome, flow, delayUs, errorUs } of jsonLines(collector.stdout).filter(
       ({ type }) => type === 'packet',
     )) {
-      if (outcome === 'lost') expect(flow.destinationPort).toBe(9);
+      expect(outcome).not.toBe('lost');
+      if (outcome === 'neverSeen') expect(flow.destinationPort).toBe(9);
       // No true delay is negative, so a measured one can be so only within its bound.
       if (outcome === 'matched') expect([flow.destinationPort, delayUs + errorUs > 0]).toEqual([5001, true]);
     }

@@ -61,17 +61,19 @@ for (const [engine, program, absent] of [
   });
 }
 
+const PACKETS = process.env.HOPSTAMP_TEST_ALL ? 100_000 : 10_000;
+
 it.skipIf(lacks('arm-none-eabi-gcc'))(
-  'the Thumb code gives the same bytes and counters as Node on 100,000 packets (needs arm-none-eabi-gcc)',
+  `the Thumb code gives the same bytes and counters as Node on ${PACKETS} packets (needs arm-none-eabi-gcc)`,
   { timeout: 600_000 },
   () => {
-    const packets = mixedPackets(100_000, 2).map((bytes, i) => ({
+    const packets = mixedPackets(PACKETS, 2).map((bytes, i) => ({
       bytes,
       seconds: 1_800_000_000 + (i >> 7),
       micros: i * 7,
     }));
     const [node, thumb] = [replay(datedPcap(packets)), replay(datedPcap(packets), '--engine', 'thumb')];
-    expect(JSON.parse(node.stdout).counters.events.stamped).toBeGreaterThan(15_000);
+    expect(JSON.parse(node.stdout).counters.events.stamped).toBeGreaterThan(0.15 * PACKETS);
     expect([thumb.stderr, thumb.stdout]).toEqual(['', node.stdout]);
     expect(thumb.file.equals(node.file)).toBe(true);
   },

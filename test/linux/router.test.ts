@@ -46,12 +46,16 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     const probe = start(...client.hopstamp(['probe', SERVER, '-i', '0.01', '-W', '3', '--json']));
     await probe.says(/"lost":false/);
 
+    const answeredAfter = (ms: number) =>
+      jsonLines(probe.stdout.replace(/[^\n]*$/, '')).filter((it) => it.timeUnixMs > ms && !it.lost);
     const outages = [];
     const change = async (steps: () => unknown) => {
       const startMs = Date.now();
       await steps();
       outages.push({ startMs, endMs: Date.now() + 1 });
-      await new Promise((resolve) => setTimeout(resolve, 200));
+      // A busy machine may send nothing for a while, so this waits for replies and not for a time.
+      const endMs = Date.now();
+      await until(() => answeredAfter(endMs).length >= 10);
     };
     await change(() => router.ip('link set east down'));
     await change(async () => {
@@ -67,6 +71,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     await change(async () => {
       server.ip('link set west up');
       await until(() => isUp(router, 'east') && isUp(server, 'west'));
+      await until(() => !router.ip(`route show ${SERVER}`).includes('dead'));
     });
     await change(() => {
       server.ip('address add 10.0.4.2/24 dev west', 'route replace 10.0.1.0/24 via 10.0.4.1');
@@ -83,9 +88,7 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
       const flip = `for i in $(seq ${ALL ? 50 : 10}); do echo ${1 - forwarding} >$0; sleep 0.00$i; echo ${forwarding} >$0; done`;
       await finished(router.command('bash', ['-c', flip, '/proc/sys/net/ipv4/ip_forward']));
       const after = Date.now();
-      const answered = () =>
-        jsonLines(probe.stdout.replace(/[^\n]*$/, '')).filter((it) => it.timeUnixMs > after && !it.lost);
-      await until(() => answered().length > 0);
+      await until(() => answeredAfter(after).length > 0);
     });
 
     const summary = await summaryOf(probe);

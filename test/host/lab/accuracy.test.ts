@@ -1,8 +1,10 @@
 import { expect, it } from 'vitest';
 import { errorOf, labWith, median } from '../../support/lab/bad-clocks';
 
+const SEEDS = process.env.HOPSTAMP_TEST_ALL ? 100 : 15;
+
 it.each(['2003', '1998'])("each hop's median error is at most 50 µs in dialect %s", (dialect) => {
-  for (let seed = 1; seed <= 20; seed++) {
+  for (let seed = 1; seed <= SEEDS / 5; seed++) {
     const { probes, hops } = labWith(seed).probe({ count: 60, intervalSeconds: 0.5, dialect });
     expect(hops.map(({ samples }) => samples)).toEqual(Array(dialect === '2003' ? 7 : 6).fill(60));
     hops.forEach((_, i) =>
@@ -11,7 +13,7 @@ it.each(['2003', '1998'])("each hop's median error is at most 50 µs in dialect 
   }
 });
 
-it('over 100 seeds, with a clock 10% fast, slow or wandering, no delay lies outside its bound', () => {
+it(`over ${SEEDS} seeds, with a clock 10% fast, slow or wandering, no delay lies outside its bound`, () => {
   const clocks = [
     { driftPpm: 100_000 },
     {},
@@ -19,7 +21,7 @@ it('over 100 seeds, with a clock 10% fast, slow or wandering, no delay lies outs
     { wanderPpm: 200, wanderSeconds: 20 },
     { resolutionBits: 10 },
   ];
-  for (let seed = 1; seed <= 100; seed++) {
+  for (let seed = 1; seed <= SEEDS; seed++) {
     const dialect = seed % 3 ? '2003' : '1998';
     const { probes } = labWith(seed, clocks[seed % 5]).probe({
       count: 40,

@@ -267,7 +267,10 @@ describe.skipIf(lacks('arm-none-eabi-gcc')).each(CHIP_BOARDS)(
       const bench = wiredBoard(name, { baud: 1_000_000 });
       bench.processor.masking.chance = 0;
       const forwardingUs = (packet: Buffer) => {
-        for (let n = 0; n < 21; n++) (bench.ports[0].deliver(packet), bench.simulation.run(0.00313));
+        for (let n = 0; n < 21; n++) {
+          bench.ports[0].deliver(packet);
+          bench.simulation.run(0.00313);
+        }
         return median(bench.left.splice(0).map((each) => each.forwardingUs));
       };
       const extraUs = forwardingUs(probeVia(0, 1)) - forwardingUs(ipv4(17, udp(1, 2, Buffer.alloc(100))));

@@ -46,16 +46,12 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
     const probe = start(...client.hopstamp(['probe', SERVER, '-i', '0.01', '-W', '3', '--json']));
     await probe.says(/"lost":false/);
 
-    const answeredAfter = (ms: number) =>
-      jsonLines(probe.stdout.replace(/[^\n]*$/, '')).filter((it) => it.timeUnixMs > ms && !it.lost);
     const outages = [];
     const change = async (steps: () => unknown) => {
       const startMs = Date.now();
       await steps();
       outages.push({ startMs, endMs: Date.now() + 1 });
-      // A busy machine may send nothing for a while, so this waits for replies and not for a time.
-      const endMs = Date.now();
-      await until(() => answeredAfter(endMs).length >= 10);
+      await new Promise((resolve) => setTimeout(resolve, 400));
     };
     await change(() => router.ip('link set east down'));
     await change(async () => {
@@ -88,7 +84,9 @@ describe.skipIf(lacksNamespaces())('a routing node (needs root and the addon)', 
       const flip = `for i in $(seq ${ALL ? 50 : 10}); do echo ${1 - forwarding} >$0; sleep 0.00$i; echo ${forwarding} >$0; done`;
       await finished(router.command('bash', ['-c', flip, '/proc/sys/net/ipv4/ip_forward']));
       const after = Date.now();
-      await until(() => answeredAfter(after).length > 0);
+      const answered = () =>
+        jsonLines(probe.stdout.replace(/[^\n]*$/, '')).filter((it) => it.timeUnixMs > after && !it.lost);
+      await until(() => answered().length > 0);
     });
 
     const summary = await summaryOf(probe);

@@ -1,6 +1,9 @@
 // Numbered UDP datagrams and a TCP stream. `sink` takes them and `source ADDRESS` sends them, each until SIGTERM.
+const console = require('node:console');
 const { createSocket } = require('node:dgram');
 const { connect, createServer } = require('node:net');
+const process = require('node:process');
+const { clearInterval, setInterval, setTimeout } = require('node:timers');
 
 const PORT = 5001;
 const [role, address] = process.argv.slice(2);

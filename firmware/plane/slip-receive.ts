@@ -12,8 +12,36 @@ import { IP_LENGTH } from '../wire/ipv4';
 import { SLIP_END, SLIP_ESCAPE } from '../wire/slip';
 import { ALARM_FRAME_END, cancelAlarm, scheduleAlarm } from './alarms';
 import { FACT_BYTE_TICKS, facts } from './facts';
-import { ARRIVED_LIST, FREE_LIST, NOTE_FROM, NOTE_LENGTH, NOTE_UNIT, NOTE_UNTIL, NO_SLOT, notes, notesOf, pool, putInOrder, slotStart, takeFirst } from './slots';
-import { RX_AT, RX_EMPTY_AT, RX_LOST, RX_MODE, RX_PLAIN_END, RX_SLOT, RX_START, UART_ADDRESS, WATCH_FRAME_END, stopWatch, uarts, unitOfUart, watchUntil } from './uarts';
+import {
+  ARRIVED_LIST,
+  FREE_LIST,
+  NOTE_FROM,
+  NOTE_LENGTH,
+  NOTE_UNIT,
+  NOTE_UNTIL,
+  NO_SLOT,
+  notes,
+  notesOf,
+  pool,
+  putInOrder,
+  slotStart,
+  takeFirst,
+} from './slots';
+import {
+  RX_AT,
+  RX_EMPTY_AT,
+  RX_LOST,
+  RX_MODE,
+  RX_PLAIN_END,
+  RX_SLOT,
+  RX_START,
+  UART_ADDRESS,
+  WATCH_FRAME_END,
+  stopWatch,
+  uarts,
+  unitOfUart,
+  watchUntil,
+} from './uarts';
 
 const RX_PLAIN = 0;
 const RX_ESCAPED = 1;

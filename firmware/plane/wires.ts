@@ -1,11 +1,29 @@
 // The interrupts that have the highest priority. They move bytes and take times, and leave the rest to deferred.ts.
 import { TICKS_PER_US, ticksNow32, uartHasByte, uartHasRoom, uartRead, uartStatus } from '../../hal/chip';
 import { raiseDeferred } from '../../hal/chips/cortex-m';
-import { ALARM_DRAINED, ALARM_FRAME_END, ALARM_HEARTBEAT, ALARM_RESUME, scheduleAlarm, takeDueAlarms } from './alarms';
+import {
+  ALARM_DRAINED,
+  ALARM_FRAME_END,
+  ALARM_HEARTBEAT,
+  ALARM_RESUME,
+  scheduleAlarm,
+  takeDueAlarms,
+} from './alarms';
 import { FACT_BYTE_TICKS, facts } from './facts';
 import { takeByte, watchLeadTicks } from './slip-receive';
 import { beginStampedFrame, lookForStartBit, sendByte } from './slip-send';
-import { RX_EMPTY_AT, TX_WANTS_ROOM, UART_ADDRESS, UART_WORDS, WATCHING, WATCH_FRAME_END, WATCH_START_BIT, WATCH_UNTIL, uarts, watchUntil } from './uarts';
+import {
+  RX_EMPTY_AT,
+  TX_WANTS_ROOM,
+  UART_ADDRESS,
+  UART_WORDS,
+  WATCHING,
+  WATCH_FRAME_END,
+  WATCH_START_BIT,
+  WATCH_UNTIL,
+  uarts,
+  watchUntil,
+} from './uarts';
 
 /** Often enough for the inputs' timers, which run out after 16 ms. */
 const HEARTBEAT_TICKS = 10000 * TICKS_PER_US;

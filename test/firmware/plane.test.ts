@@ -62,7 +62,11 @@ describe.skipIf(lacks('arm-none-eabi-gcc')).each(CHIP_BOARDS)(
       expect(expected.length).toBeGreaterThan(100);
       expect(bench.left.map(({ port, packet }) => [port, packet.toString('hex')])).toEqual(expected);
       // Port 0's octets count Ethernet's padding too.
-      const withoutPadding = ({ ports: [first, ...others], ...rest }) => [{ ...first, ifInOctets: 0 }, others, rest];
+      const withoutPadding = ({ ports: [first, ...others], ...rest }) => [
+        { ...first, ifInOctets: 0 },
+        others,
+        rest,
+      ];
       expect(withoutPadding(bench.board.counters())).toEqual(withoutPadding(interpreted.counters()));
     });
 

@@ -46,7 +46,11 @@ describe.skipIf(lacksNamespaces())('hop by hop across Linux routers (needs root 
     const probe = start(
       ...prober.hopstamp(['probe', '10.0.1.2', '--capacity', '-i', '0.05', '--json', '--metrics', '0']),
     );
-    await until(() => probe.stdout.includes('"sequence":3'), () => probe.stderr, 90);
+    await until(
+      () => probe.stdout.includes('"sequence":3'),
+      () => probe.stderr,
+      90,
+    );
     expect(scrape(prober, probe)).toMatch(
       /hopstamp_probe_hop_delay_seconds_count\{.*direction="echo".*\} [1-9]/,
     );

@@ -20,7 +20,11 @@ export function pulseWarning(device: string, fault: PulseFault): string {
 export function wideErrorCaveats(hops: readonly HopSummary[]): string[] {
   return Object.entries(REMEDIES).flatMap(([source, remedy]) => {
     const addresses = [
-      ...new Set(hops.filter(({ limitedBy }) => limitedBy === source).map(({ address, location }) => (location === 'receive' ? address : `${address} (${location})`))),
+      ...new Set(
+        hops
+          .filter(({ limitedBy }) => limitedBy === source)
+          .map(({ address, location }) => (location === 'receive' ? address : `${address} (${location})`)),
+      ),
     ];
     return addresses.length > 0
       ? [`the error is as wide as the delay, or wider, at ${addresses.join(', ')}: ${remedy}`]

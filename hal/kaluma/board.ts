@@ -51,6 +51,7 @@ export function startBoard(facts: BoardFacts, makePorts: () => Port[], start: (h
   const stdout = process.stdout;
   const Watchdog = require('wdt').WDT;
   let control: SerialHost;
+  let isReleased = false;
   start({
     clock: {
       resolutionBits: facts.clock.resolutionBits,
@@ -86,12 +87,14 @@ export function startBoard(facts: BoardFacts, makePorts: () => Port[], start: (h
     // Only a restart stops the watchdog, which would otherwise fire while the console is loading a program.
     release() {
       fs.writeFile(RELEASED_PATH, new Uint8Array(1));
-      clearInterval(turns);
+      isReleased = true;
       new Watchdog(100);
     },
   });
   const watchdog = new Watchdog(WATCHDOG_MILLISECONDS);
-  const turns = setInterval(() => {
+  setInterval(() => {
+    // `clearInterval` would free this function while it runs, since a release comes from inside it.
+    if (isReleased) return;
     watchdog.feed();
     for (let i = 0; i < everyTurn.length; i++) everyTurn[i]!();
     readUsb(stdin, control);

@@ -31,7 +31,6 @@ export function kalumaModel(root) {
   root.pinMode = () => {};
   root.analogRead = () => 0.5;
   root.setInterval = (action) => (turn = action);
-  root.clearInterval = () => (turn = undefined);
   root.process = {
     version: '1.2.1',
     stdin: {

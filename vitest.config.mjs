@@ -29,7 +29,8 @@ export default defineConfig({
     testTimeout: 180_000,
     hookTimeout: 120_000,
     // Many tests wait for sockets and other programs, so one worker more than there are cores keeps them all busy.
-    maxWorkers: Math.min(8, availableParallelism() + 1),
+    // The full run's floods and long transfers are better off without it.
+    maxWorkers: Math.min(8, availableParallelism() + (process.env.HOPSTAMP_TEST_ALL ? 0 : 1)),
     unstubEnvs: true,
     projects: [
       // The files in a worker share its modules, and with them each firmware build.

@@ -40,7 +40,7 @@ describe.skipIf(lacksNamespaces())('node (needs root and the addon)', () => {
     await spread.stop();
     const after = await memoryOf(node.child);
     expect(after.heapBytes - before.heapBytes).toBeLessThan(1 << 20);
-    // The kernel tells of a full socket's drops only with the next packet that it lets in.
+    // Meanwhile the node reads what is still in its socket, which it would not count once stopped.
     await probeFrom(prober, '10.0.1.2', '-c', '3');
 
     expect(scrape(echo, node)).toMatch(/hopstamp_information_requests_total\{outcome="limited"\} \d{4,}/);

@@ -89,12 +89,16 @@ function withoutStrays(own: readonly Sample[], other: readonly Sample[]): Sample
 
 type Fitted = Stretch & OffsetLine;
 
-/** A clock whose rate wanders fits no one line, so its time is halved for as long as that fits clearly better. */
+/**
+ * A clock whose rate wanders fits no one line, so its time is halved for as long as that fits clearly better.
+ * A packet between two stretches may be given either line, so the errors hold over `reach`, as far as the neighbours.
+ */
 function fitStretches(
   samples: BothWays,
   fromNs: number,
   toNs: number,
-  line = fitLine(samples, fromNs, toNs),
+  reach: readonly [number, number],
+  line = fitLine(samples, ...reach),
 ): Fitted[] {
   const whole = [{ ...line, fromNs, toNs, leastNs: line.roundTripNs / 2 }];
   const times = samples
@@ -106,15 +110,18 @@ function fitStretches(
   const isImpossible = line.roundTripNs < -ROUNDING_NS;
   const fewest = Math.min(...halves.flat().map(({ length }) => length));
   if (endNs === startNs || fewest < (isImpossible ? 1 : 2 * FEWEST_FOR_DRIFT)) return whole;
-  // The lines overlap the time between the halves, so that their errors hold there too.
-  const lines = [fitLine(halves[0], fromNs, startNs), fitLine(halves[1], endNs, toNs)] as const;
+  const [early, late] = [
+    [reach[0], startNs],
+    [endNs, reach[1]],
+  ] as const;
+  const lines = [fitLine(halves[0], ...early), fitLine(halves[1], ...late)] as const;
   const isBetter = lines.every(
     (each, i) => each.roundTripNs - line.roundTripNs > clearGainNs(halves[i]!, each) / 2,
   );
   if (!isImpossible && !isBetter) return whole;
   return [
-    ...fitStretches(halves[0], fromNs, endNs, lines[0]),
-    ...fitStretches(halves[1], startNs, toNs, lines[1]),
+    ...fitStretches(halves[0], fromNs, endNs, early, lines[0]),
+    ...fitStretches(halves[1], startNs, toNs, late, lines[1]),
   ];
 }
 
@@ -156,7 +163,9 @@ function fitBothWays(evidence: ClockEvidence): ClockVerdict | undefined {
     const [forward, reverse] = between(evidence.samples, ...span);
     return { span, samples: [withoutStrays(forward, reverse), withoutStrays(reverse, forward)] as const };
   });
-  const stretches = cleaned.flatMap(({ span, samples }) => fitStretches(samples, ...span));
+  const stretches = cleaned.flatMap(({ span, samples }, i) =>
+    fitStretches(samples, ...span, [breaks[i - 1]?.fromNs ?? span[0], breaks[i]?.toNs ?? span[1]]),
+  );
   const correction = new Correction(stretches);
   const roundTripNs = Math.max(0, Math.min(...stretches.map((each) => each.roundTripNs)));
   // A rate that wanders can look like a step too, but then the lines on its two sides meet.
